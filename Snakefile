@@ -1,0 +1,46 @@
+"""PIV fields with error bars: snakemake --cores N [--configfile CAMPAIGN]. With no campaign it runs the demo."""
+
+import sys
+
+sys.path.insert(0, workflow.basedir)  # a checkout works without being installed
+
+from snakemake.exceptions import WorkflowError
+
+from pivuq_steps.campaign import demo
+from pivuq_steps.campaign.code import code_digest
+from pivuq_steps.campaign.snakefile import plan_for
+from pivuq_steps.errors import InputError
+
+try:
+    plan = plan_for(workflow.overwrite_configfiles, workflow.config_settings.config)
+except InputError as error:
+    raise WorkflowError(str(error)) from None
+
+campaign = plan.campaign
+CORES = workflow.resource_settings.cores or 1
+# Jobs side by side use the cores best; threads take up what too few batches would leave idle.
+BATCH_THREADS = max(CORES // plan.batch_count(), 1)
+CASE_THREADS = max(CORES // len(campaign.cases), 1)
+
+
+wildcard_constraints:
+    case="[^/]+",
+    batch=r"\d+",
+
+
+rule all:
+    input:
+        plan.targets(),
+    default_target: True
+
+
+include: "workflow/rules/displacement.smk"
+include: "workflow/rules/dewarp.smk"
+include: "workflow/rules/uncertainty.smk"
+include: "workflow/rules/gather.smk"
+include: "workflow/rules/propagation.smk"
+
+
+if isinstance(plan.folder, demo.DemoFolder):
+
+    include: "workflow/rules/demo.smk"

@@ -1,0 +1,41 @@
+# The demo campaign. Copy it as a start for your own; only `cases` is required.
+# Paths are relative to this file. Numbers are SI, or text with a unit.
+
+output: results
+
+cases:
+  # Vortices that drift along a wall, evaluated from synthetic images.
+  wake:
+    images: recordings/wake/*.tif # in natural order
+    pairing: pairs # pairs: 1-2, 3-4 | sequence: 1-2, 2-3 | reference: `reference` against each
+    scale: 0.05 mm # per px; without it lengths stay in px
+    dt: 100 us # between a pair's frames; without it time stays in pairs
+    rate: 1 kHz # pairs per second
+    mask: recordings/wall.png # non-zero is left out
+    background: minimum # or mean, or an image
+    averages: # each pair's mean over a line or a rectangle
+      inlet: {x: 1.6 mm}
+      core: {x: [6 mm, 10 mm], y: [5 mm, 9 mm]}
+
+  # The same flow as another program's tables, with that program's uncertainties.
+  tables:
+    vectors:
+      files: recordings/tables/*.csv # one per pair: x, y, u, v[, sigma_u, sigma_v]
+      units: px
+      y_axis: down
+      window: 32 # the last interrogation window that made them
+    scale: 0.05 mm
+    dt: 100 us
+    rate: 1 kHz
+
+evaluation:
+  windows: [64, 32, 32] # one pass each, in px
+  overlap: 0.5
+
+uncertainty:
+  methods: [correlation_statistics]
+  propagate: correlation_statistics # a case with no images takes `imported`
+
+execution:
+  batch_size: 50 # pairs per job
+  keep_dewarped: true

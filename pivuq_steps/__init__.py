@@ -1,0 +1,39 @@
+"""PIV and BOS fields with calibrated error bars.
+
+The public names are those of `pivuq_steps.api` and `pivuq_steps.synthetic`; all other modules are internal. The former
+load on first use, so that parsing a campaign does not import the numerical libraries.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from pivuq_steps.api import *  # noqa: F403
+
+__version__ = "0.1.0"
+__all__ = [  # noqa: F405
+    "ErrorCorrelation",
+    "InputError",
+    "background",
+    "correlation_statistics",
+    "dewarp",
+    "divergence",
+    "evaluate",
+    "read_images",
+    "read_vectors",
+    "spatial_average",
+    "statistics",
+    "velocity",
+    "vorticity",
+    "without_background",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module("pivuq_steps.api"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

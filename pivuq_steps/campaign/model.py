@@ -1,0 +1,244 @@
+"""The campaign file's keys, types and defaults."""
+
+import re
+from collections import Counter
+from functools import partial
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from pivuq_steps.errors import InputError
+from pivuq_steps.io.pairing import Pairing
+from pivuq_steps.quantities import LENGTHS, RATES, SCALES, TIMES, in_si
+
+
+def _quantity(units: dict[str, float]) -> BeforeValidator:
+    return BeforeValidator(partial(in_si, units=units), json_schema_input_type=float | str)
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _folder_name(name: str) -> str:
+    if not re.fullmatch(r"\w([\w .,+=()-]{0,98}[\w)])?", name):
+        raise InputError(
+            "a name becomes a folder, so it takes up to 100 letters, digits, spaces and _ . , + = ( ) -, "
+            "and starts and ends with a letter or digit"
+        )
+    return name
+
+
+Positive = Field(gt=0)
+Name = Annotated[str, AfterValidator(_folder_name)]
+File = Annotated[str, Field(min_length=1)]
+Patterns = Annotated[list[File], Field(min_length=1), BeforeValidator(_as_list, json_schema_input_type=str | list[str])]
+Window = Annotated[int, Field(ge=8, le=1024, strict=True)]
+Weighting = Literal["square", "gaussian"]
+Form = Literal["calibrated", "paper"]
+Method = Literal["correlation_statistics"]
+Position = Annotated[float, _quantity(LENGTHS)]
+Extent = Annotated[
+    list[Position],
+    Field(min_length=1, max_length=2),
+    BeforeValidator(_as_list, json_schema_input_type=float | str | list[float | str]),
+]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, use_attribute_docstrings=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _skip_empty_keys(cls, data: Any) -> Any:
+        """A key with nothing after it, as when all below it is commented out, takes its default."""
+        if isinstance(data, dict):
+            return {key: value for key, value in data.items() if value is not None or key not in cls.model_fields}
+        return data
+
+
+class Units(Section):
+    """The units of a table's columns."""
+
+    position: Literal["px", "m", "cm", "mm", "um"]
+    """Of x and y."""
+    velocity: Literal["px", "m/s", "cm/s", "mm/s", "um/s", "m", "cm", "mm", "um"]
+    """Of u, v and their sigmas; a length means a displacement."""
+
+
+class Vectors(Section):
+    """Vectors from another program, in place of the evaluation."""
+
+    files: Patterns
+    """Plain tables, one per pair: a glob, a folder or a list."""
+    units: Units | None = None
+    """`px`, `m` (with m/s), or `{position: mm, velocity: m/s}`. Without it, the header's units or else px."""
+    y_axis: Literal["down", "up"] = "down"
+    """The direction of the tables' y and v."""
+    window: Annotated[int, Field(ge=2, le=1024, strict=True)] | None = None
+    """The last interrogation window that made them, in px. Required with `images`."""
+    weighting: Weighting = "square"
+    """That window's weighting."""
+
+    @field_validator("units", mode="before", json_schema_input_type=Units | Literal["px", "m"] | None)
+    @classmethod
+    def _spell_out(cls, units: Any) -> Any:
+        if not isinstance(units, str):
+            return units
+        if units not in ("px", "m"):
+            raise InputError(
+                f'"{units}" does not say what u and v are in. Write px, m, or {{position: mm, velocity: m/s}}'
+            )
+        return {"position": units, "velocity": "px" if units == "px" else "m/s"}
+
+
+class Region(Section):
+    """A line or rectangle in the physical frame."""
+
+    x: Extent | None = None
+    """`[from, to]`, or one position for the nearest column. Without it, all."""
+    y: Extent | None = None
+    """`[from, to]`, or one position for the nearest row. Without it, all."""
+
+
+class Case(Section):
+    """One recording."""
+
+    images: Patterns | None = None
+    """A glob, a folder or a list of them; each is taken in natural order."""
+    pairing: Pairing = "pairs"
+    """`pairs`: 1-2, 3-4. `sequence`: 1-2, 2-3. `reference`: `reference` against each."""
+    reference: File | None = None
+    """The first frame of every pair, with `pairing: reference`."""
+    scale: Annotated[float, Positive, _quantity(SCALES)] | None = None
+    """Metres per px. Without it, lengths stay in px."""
+    dt: Annotated[float, Positive, _quantity(TIMES)] | None = None
+    """Seconds between a pair's frames. Without it, time stays in pairs."""
+    rate: Annotated[float, Positive, _quantity(RATES)] | None = None
+    """Pairs per second, for the integral time scale. For a `sequence` it defaults to 1 / `dt`."""
+    mask: File | None = None
+    """An image whose non-zero pixels are left out."""
+    background: File | None = None
+    """What to subtract from each frame: `minimum` or `mean` over the pairs, or an image."""
+    vectors: Vectors | None = None
+    """Import vectors instead of evaluating; `images` is then optional."""
+    averages: dict[Name, Region] = {}
+    """Named lines or rectangles over which each pair's velocity is averaged."""
+
+    @property
+    def measures_background(self) -> bool:
+        return self.background in ("minimum", "mean")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.images is None and self.vectors is None:
+            raise InputError('it has neither "images" nor "vectors". Give at least one')
+        if (self.pairing == "reference") != (self.reference is not None):
+            raise InputError('"reference" and pairing "reference" go together. Give both or neither')
+        if self.images is None and self.background is not None:
+            raise InputError('"background" needs "images". Give them, or leave it out')
+        if self.reference is not None and self.measures_background:
+            raise InputError(
+                f'background "{self.background}" would erase the reference. Give an image, or leave it out'
+            )
+        if self.images is not None and self.vectors is not None and self.vectors.window is None:
+            raise InputError('uncertainties from the images need "vectors.window". Give the last window, in px')
+        return self
+
+
+class Evaluation(Section):
+    """Multi-pass cross-correlation."""
+
+    windows: Annotated[
+        list[Window], Field(min_length=1), BeforeValidator(_as_list, json_schema_input_type=int | list[int])
+    ] = [64, 32, 32]
+    """The window of each pass in px. The first should be four times the largest displacement; repeat the last."""
+    overlap: Annotated[float, Field(ge=0, lt=1)] = 0.5
+    """The share of its width that a window has in common with the next."""
+    weighting: Weighting = "square"
+    """`gaussian` has the same resolution as `square`, with soft edges."""
+    outlier_threshold: Annotated[float, Positive] = 2.0
+    """The normalised median test's limit."""
+
+
+class Dewarp(Section):
+    """Moving the frames onto each other for the uncertainty methods."""
+
+    scheme: Literal["symmetric", "one_sided"] = "symmetric"
+    """Both frames half-way, or the second onto the first."""
+
+
+class CorrelationStatistics(Section):
+    """Wieneke (2015)."""
+
+    form: Form = "calibrated"
+    """`paper` follows the published equations with no corrections."""
+
+
+class Uncertainty(Section):
+    """The uncertainty of each vector."""
+
+    methods: Annotated[
+        list[Method], Field(min_length=1), BeforeValidator(_as_list, json_schema_input_type=Method | list[Method])
+    ] = ["correlation_statistics"]
+    """The methods to run on each case that has images."""
+    propagate: Literal[Method, "imported"] = "correlation_statistics"
+    """Whose sigmas go into the fields. A case with no images takes `imported`, one with no tables the first method."""
+    error_correlation: list[Annotated[float, Field(ge=-1, le=1)]] | None = None
+    """ρ between errors 0, 1, 2, ... vectors apart, starting with 1. Without it, ρ follows from the windows."""
+    component_correlation: Annotated[float, Field(ge=-1, le=1)] = 0.0
+    """ρ between the errors of u and v, for `R_uv_corrected`."""
+    correlation_statistics: CorrelationStatistics = CorrelationStatistics()
+
+    @field_validator("error_correlation")
+    @classmethod
+    def _starts_at_lag_zero(cls, rho: list[float] | None) -> list[float] | None:
+        if rho is not None and rho[:1] != [1]:
+            raise InputError("the list starts at lag 0, where ρ is 1. Write it like [1, 0.5, 0.1]")
+        return rho
+
+
+class Statistics(Section):
+    """Time statistics."""
+
+    form: Form = "calibrated"
+    """`paper` follows Sciacchitano and Wieneke (2016) with no corrections."""
+
+
+class Execution(Section):
+    """How the work is cut up. None of it changes the results."""
+
+    batch_size: Annotated[int, Field(ge=1, strict=True)] = 50
+    """Pairs per job."""
+    keep_dewarped: bool = True
+    """`false` deletes each batch's dewarped images once they have been used."""
+
+
+class Campaign(Section):
+    """A pivuq-steps campaign. Paths are relative to this file."""
+
+    output: File = "results"
+    """The folder for the results."""
+    cases: Annotated[dict[Name, Case], Field(min_length=1)]
+    """The recordings, by name."""
+    evaluation: Evaluation = Evaluation()
+    dewarp: Dewarp = Dewarp()
+    uncertainty: Uncertainty = Uncertainty()
+    statistics: Statistics = Statistics()
+    execution: Execution = Execution()
+
+    @field_validator("cases")
+    @classmethod
+    def _distinct_folders(cls, cases: dict[str, Case]) -> dict[str, Case]:
+        name, count = Counter(name.casefold() for name in cases).most_common(1)[0]
+        if count > 1:
+            raise InputError(f'two cases are called "{name}" but for letter case, which some disks ignore. Rename one')
+        return cases
+
+    @model_validator(mode="after")
+    def _has_imported_sigmas(self) -> Self:
+        if self.uncertainty.propagate == "imported" and all(case.vectors is None for case in self.cases.values()):
+            raise InputError('uncertainty.propagate is "imported", but no case has "vectors". Name a method instead')
+        return self

@@ -1,0 +1,144 @@
+"""What each rule reads and writes for a campaign, and the settings that it depends on."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from pivuq_steps.campaign.model import Campaign
+from pivuq_steps.campaign.recordings import Folder, find_recording
+from pivuq_steps.errors import InputError, concerning
+
+
+class Plan:
+    """A campaign with its files found. Snakemake passes wildcards as text, so batches are named by text too."""
+
+    def __init__(self, campaign: Campaign, folder: Folder) -> None:
+        self.campaign, self.folder = campaign, folder
+        self.output = Path(os.path.abspath(folder.path / os.path.expanduser(campaign.output)))
+        self.recordings = {}
+        for name, case in campaign.cases.items():
+            with concerning(f'case "{name}"'):
+                recording = self.recordings[name] = find_recording(case, folder)
+                window = max(campaign.evaluation.windows)
+                if case.vectors is None and recording.shape and window > min(recording.shape):
+                    raise InputError(
+                        f"a {window} px window does not fit into images of {recording.shape[1]} × "
+                        f"{recording.shape[0]} px. Choose evaluation.windows of at most {min(recording.shape)}."
+                    )
+
+    # Paths. They are relative to the working directory, so that results survive a move of their folder.
+
+    def store(self, name: str, case: str = "{case}") -> str:
+        return self._path("cases", case, f"{name}.zarr")
+
+    def batch_store(self, name: str, case: str = "{case}", batch: str = "{batch}") -> str:
+        return self._path("cases", case, "batches", name, f"{batch}.zarr")
+
+    def log(self, name: str, case: str = "{case}") -> str:
+        return self._path("logs", case, f"{name}.log")
+
+    def targets(self) -> list[str]:
+        """The stores that a finished campaign has."""
+        targets = []
+        for name, case in self.campaign.cases.items():
+            stores = ["displacement", *self.methods(name), "fields", "statistics"] + ["averages"] * bool(case.averages)
+            targets += [self.store(store, name) for store in stores]
+        return targets
+
+    def _path(self, *parts: str) -> str:
+        return os.path.normpath(os.path.join(os.path.relpath(self.output), *parts))
+
+    # Batches. Their members stay the same when files are appended.
+
+    def batches(self, case: str) -> list[str]:
+        return [f"{index:05d}" for index in range(-(-len(self.recordings[case]) // self.campaign.execution.batch_size))]
+
+    def batch_count(self) -> int:
+        return sum(len(self.batches(case)) for case in self.recordings)
+
+    def _members(self, batch: str | None) -> slice:
+        size = self.campaign.execution.batch_size
+        return slice(0, None) if batch is None else slice(int(batch) * size, (int(batch) + 1) * size)
+
+    def vector_store(self, case: str, batch: str) -> str:
+        """Where a batch's displacements are, whether evaluated or imported."""
+        return self.batch_store("imported" if self.recordings[case].tables else "displacement", case, batch)
+
+    def batch_stores(self, name: str, case: str) -> list[str]:
+        """The parts of a gathered store."""
+        if name == "displacement":
+            return [self.vector_store(case, batch) for batch in self.batches(case)]
+        return [self.batch_store(name, case, batch) for batch in self.batches(case)]
+
+    # Inputs and settings.
+
+    def methods(self, case: str) -> list[str]:
+        """The sources of uncertainty that a case has."""
+        recording = self.recordings[case]
+        computed = list(dict.fromkeys(self.campaign.uncertainty.methods)) if recording.pairs else []
+        return [*computed, "imported"] if recording.tables else [*computed]
+
+    def propagated(self, case: str) -> str:
+        chosen = self.campaign.uncertainty.propagate
+        return chosen if chosen in self.methods(case) else self.methods(case)[0]
+
+    def image_inputs(self, case: str, batch: str | None = None) -> dict[str, Any]:
+        """The files behind a batch's images or, without `batch`, behind the case's background."""
+        recording = self.recordings[case]
+        frames = (frame for pair in recording.pairs[self._members(batch)] for frame in pair)
+        inputs: dict[str, Any] = {"images": list(dict.fromkeys(str(frame.path) for frame in frames))}
+        if batch is not None:
+            inputs |= _given(mask=recording.mask, background_image=recording.background)
+            if self.campaign.cases[case].measures_background:
+                inputs["background"] = self.store("background", case)
+        return inputs
+
+    def image_layout(self, case: str, batch: str | None = None) -> dict[str, Any]:
+        """How `image_inputs` make pairs: each frame is (its index among the images, its page)."""
+        recording, members = self.recordings[case], self._members(batch)
+        index: dict[Path, int] = {}
+        pairs = [
+            [[index.setdefault(path, len(index)), page] for path, page in pair] for pair in recording.pairs[members]
+        ]
+        return {"pairs": pairs, "first": members.start, "shape": list(recording.shape or ())}
+
+    def image_settings(self, case: str) -> dict[str, Any]:
+        return self.campaign.cases[case].model_dump(include={"pairing", "reference", "mask", "background"})
+
+    def table_inputs(self, case: str, batch: str) -> dict[str, Any]:
+        recording = self.recordings[case]
+        tables = [str(path) for path in recording.tables[self._members(batch)]]
+        return {"tables": tables} | _given(grid=recording.tables[0], mask=recording.mask)
+
+    def table_layout(self, case: str, batch: str) -> dict[str, Any]:
+        return {"first": self._members(batch).start, "shape": list(self.recordings[case].shape or ())}
+
+    def table_settings(self, case: str) -> dict[str, Any]:
+        settings = self.campaign.cases[case]
+        assert settings.vectors is not None
+        vectors = settings.vectors.model_dump(exclude={"files"})
+        in_pixels = vectors["units"] == {"position": "px", "velocity": "px"}
+        return vectors if in_pixels else vectors | self.scaling(case)
+
+    def scaling(self, case: str) -> dict[str, Any]:
+        return self.campaign.cases[case].model_dump(include={"scale", "dt"})
+
+    def field_settings(self, case: str) -> dict[str, Any]:
+        correlation = self.campaign.uncertainty.error_correlation
+        return self.scaling(case) | {"propagate": self.propagated(case), "error_correlation": correlation}
+
+    def average_settings(self, case: str) -> dict[str, Any]:
+        regions = {name: region.model_dump() for name, region in self.campaign.cases[case].averages.items()}
+        return {"regions": regions, "error_correlation": self.campaign.uncertainty.error_correlation}
+
+    def statistics_settings(self, case: str) -> dict[str, Any]:
+        settings = self.campaign.cases[case]
+        frame_rate = 1 / settings.dt if settings.dt and settings.pairing == "sequence" else None
+        return self.campaign.statistics.model_dump() | {
+            "rate": settings.rate or frame_rate,
+            "component_correlation": self.campaign.uncertainty.component_correlation,
+        }
+
+
+def _given(**paths: Path | None) -> dict[str, str]:
+    return {name: str(path) for name, path in paths.items() if path is not None}

@@ -1,0 +1,68 @@
+"""The files of one case, paired and cut into batches."""
+
+import os
+from dataclasses import dataclass
+from pathlib import Path
+
+from pivuq_steps.campaign.model import Case
+from pivuq_steps.errors import InputError
+from pivuq_steps.io.files import IMAGE_SUFFIXES, TABLE_SUFFIXES, find_files
+from pivuq_steps.io.frames import Frame, contents
+from pivuq_steps.io.pairing import Pair, frames_of, paired
+
+
+class Folder:
+    """The folder that a campaign's paths start from."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = Path(os.path.abspath(path))
+
+    def file(self, key: str, name: str) -> Path:
+        path = self.path / os.path.expanduser(name)
+        if not path.is_file():
+            raise InputError(f"{key} names {name}, but {path} is not a file. Paths are relative to the campaign file.")
+        return path
+
+    def tables(self, patterns: list[str]) -> list[Path]:
+        return find_files(patterns, TABLE_SUFFIXES, self.path)
+
+    def frames(self, patterns: list[str], ignored: set[Path]) -> tuple[list[Frame], tuple[int, int]]:
+        """The frames in the matching files other than `ignored`, and the size of the first."""
+        files = find_files(patterns, IMAGE_SUFFIXES, self.path)
+        files = [path for path in files if path not in ignored] or files
+        return frames_of(files), contents(files[0]).shape
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What a case reads."""
+
+    pairs: list[Pair]
+    tables: list[Path]
+    shape: tuple[int, int] | None
+    mask: Path | None
+    background: Path | None
+
+    def __len__(self) -> int:
+        return len(self.pairs or self.tables)
+
+
+def find_recording(case: Case, folder: Folder) -> Recording:
+    """Find and pair the files of a case. Of the images, only the first one's header is read, unless it has pages."""
+    mask = folder.file("mask", case.mask) if case.mask else None
+    background = (
+        folder.file("background", case.background) if case.background and not case.measures_background else None
+    )
+    tables = folder.tables(case.vectors.files) if case.vectors else []
+    if case.images is None:
+        return Recording([], tables, None, mask, None)
+
+    pattern = ", ".join(case.images)
+    frames, shape = folder.frames(case.images, {path for path in (mask, background) if path})
+    pairs = paired(frames, case.pairing, folder.file("reference", case.reference) if case.reference else None, pattern)
+    if case.vectors and len(tables) != len(pairs):
+        raise InputError(
+            f"{len(tables)} tables match {', '.join(case.vectors.files)}, but {pattern} makes {len(pairs)} pairs "
+            f'with pairing "{case.pairing}". Give one table per pair.'
+        )
+    return Recording(pairs, tables, shape, mask, background)

@@ -1,0 +1,37 @@
+"""Where the workflow's files are, and which campaign a Snakemake invocation means."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pivuq_steps.campaign.demo import DemoFolder
+from pivuq_steps.campaign.loading import read_settings, validated
+from pivuq_steps.campaign.plan import Plan
+from pivuq_steps.campaign.recordings import Folder
+
+_PACKAGE = Path(__file__).parents[1]
+_HOME = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent  # a wheel, or a checkout
+
+SNAKEFILE = _HOME / "Snakefile"
+DEMO_CAMPAIGN = _HOME / "config" / "campaign.yaml"
+
+
+def plan_for(configfiles: Sequence[Path], overrides: Mapping[str, Any]) -> Plan:
+    """The plan for `--configfile` and `--config`. With no file it is the demo's, in the working directory.
+
+    The Snakefile has no `configfile:` directive, because Snakemake would merge the demo's cases into a user's own.
+    """
+    files = [Path(path) for path in configfiles] or [DEMO_CAMPAIGN]
+    settings: dict[str, Any] = {}
+    for layer in [*map(read_settings, files), overrides]:
+        settings = _merged(settings, layer)
+    kind = DemoFolder if files[0].resolve() == DEMO_CAMPAIGN.resolve() else Folder
+    return Plan(validated(settings, files[0]), kind(files[0].parent if configfiles else Path()))
+
+
+def _merged(base: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:
+    merged = dict(base)
+    for key, value in layer.items():
+        both = isinstance(value, Mapping) and isinstance(base.get(key), Mapping)
+        merged[key] = _merged(base[key], value) if both else value
+    return merged

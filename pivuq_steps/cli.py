@@ -1,0 +1,96 @@
+"""The `pivuq` command."""
+
+import shutil
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import pivuq_steps
+from pivuq_steps.campaign.demo import FILES
+from pivuq_steps.campaign.snakefile import DEMO_CAMPAIGN, plan_for
+from pivuq_steps.errors import InputError
+from pivuq_steps.launch import launch, warnings_of
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+
+Cores = Annotated[str, typer.Option("--cores", metavar="N", help="How many cores to use.")]
+_MOST_WARNINGS = 20
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"pivuq-steps {pivuq_steps.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    """PIV fields with calibrated error bars."""
+
+
+@app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def run(
+    context: typer.Context,
+    campaign: Annotated[Path, typer.Argument(help="The campaign's YAML file.")],
+    cores: Cores = "all",
+) -> None:
+    """Run a campaign, or what has changed in it. Options after CAMPAIGN, such as -n, go to Snakemake."""
+    if str(campaign).startswith("-"):
+        raise InputError(f"the campaign file comes before Snakemake's options: pivuq run CAMPAIGN {campaign}")
+    _run(campaign, cores, context.args)
+
+
+@app.command()
+def demo(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write it.")] = Path("pivuq-demo"),
+    cores: Cores = "all",
+) -> None:
+    """Write a small synthetic campaign that uses every stage, and run it."""
+    from pivuq_steps.synthetic.demo import write_recordings
+
+    campaign = folder / "campaign.yaml"
+    is_demo = campaign.is_file() and campaign.read_bytes() == DEMO_CAMPAIGN.read_bytes()
+    if not is_demo and (
+        taken := [name for name in (campaign.name, "recordings", "results") if (folder / name).exists()]
+    ):
+        raise InputError(
+            f"{folder / taken[0]} exists and is not the demo's, or was edited. "
+            "Name another folder, or use pivuq run for your own campaign."
+        )
+    if not all((folder / name).exists() for name in FILES):
+        folder.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(DEMO_CAMPAIGN, campaign)
+        write_recordings(folder)
+    print(f"Running {campaign}. The first run also compiles the kernels.", flush=True)
+    _run(campaign, cores, [])
+
+
+def _run(campaign: Path, cores: str, snakemake_options: Sequence[str]) -> None:
+    if cores != "all" and not (cores.isdecimal() and int(cores) > 0):
+        raise InputError(f'--cores takes a positive whole number or "all", not "{cores}".')
+    plan = plan_for([campaign], {})
+    for name, recording in plan.recordings.items():
+        print(f"{name}: {len(recording)} pair{'s' * (len(recording) != 1)}", file=sys.stderr)
+    launch(plan, campaign, cores, snakemake_options)
+    if not snakemake_options:
+        warnings = warnings_of(plan)
+        if len(warnings) > _MOST_WARNINGS:
+            warnings[_MOST_WARNINGS:] = [f"{len(warnings) - _MOST_WARNINGS} more are in {plan.output / 'logs'}."]
+        for warning in warnings:
+            print(f"warning: {warning}", file=sys.stderr)
+        print(f"Results are in {plan.output / 'cases'}. Open a case's fields.zarr with xarray.open_zarr.")
+
+
+def main() -> None:
+    """The entry point: bad input ends in advice, not in a traceback."""
+    try:
+        app()
+    except InputError as error:
+        sys.exit(f"error: {error}")
+    except OSError as error:
+        sys.exit(f"error: {error}. Check the path, its permissions and the disk space.")

@@ -1,0 +1,1 @@
+"""Multi-pass evaluation and dewarping."""

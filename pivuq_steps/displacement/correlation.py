@@ -1,0 +1,143 @@
+"""FFT cross-correlation of interrogation windows, and the search for each plane's peak."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from pivuq_steps.displacement.matching import Centred
+from pivuq_steps.displacement.windows import Axis, Grid
+from pivuq_steps.jit import kernel
+
+_BLOCK_PIXELS = 1 << 16  # windows are transformed in blocks that stay in the processor's cache
+
+
+class Search(NamedTuple):
+    """The highest peak of each window's correlation plane."""
+
+    shift: np.ndarray
+    """(dx, dy) in px; NaN where the plane has no peak."""
+    ratio: np.ndarray
+    """Its height over that of the second peak."""
+
+
+def search(pair: Centred, grid: Grid) -> Search:
+    """Correlate all windows and locate their peaks with a three-point Gaussian fit."""
+    size = grid.x.support
+    taper = _taper(grid.x)
+    # Fewer particle pairs stay within the window at a larger lag, which would pull the fit toward zero.
+    pairs_left = np.fft.ifftshift(np.correlate(taper, taper, "same"))
+    found = np.empty((grid.y.count * grid.x.count, 3))
+    for block, spectra in window_spectra(pair, grid):
+        np.conjugate(spectra[0], out=spectra[0])
+        spectra[0] *= spectra[1]
+        planes = fft.irfft2(spectra[0], (size, size), overwrite_x=True)
+        _find_peaks(planes, pairs_left, grid.x.window // 2 - 1, found[block])
+    dx, dy, ratio = found.T.reshape(3, *grid.shape)
+    return Search(np.array([dx, dy]), ratio)
+
+
+def window_spectra(pair: Centred, grid: Grid) -> Iterator[tuple[slice, np.ndarray]]:
+    """Blocks of windows in row-major order: their range, and their half spectra (frame, window, ky, kx)."""
+    size = grid.x.support
+    tops, lefts = (np.floor(axis.centres - size / 2 + 1).astype(np.int64) for axis in (grid.y, grid.x))
+    corners = np.stack(np.meshgrid(tops, lefts, indexing="ij"), -1).reshape(-1, 2)
+    taper = np.outer(_taper(grid.y), _taper(grid.x))
+    length = max(_BLOCK_PIXELS // size**2, 4)
+    tiles = np.empty((2, length, size, size), np.float32)
+    for start in range(0, len(corners), length):
+        block = slice(start, min(start + length, len(corners)))
+        _cut(pair.a, corners[block], taper, tiles[0])
+        _cut(pair.b, corners[block], taper, tiles[1])
+        yield block, fft.rfft2(tiles[:, : block.stop - start])
+
+
+def _taper(axis: Axis) -> np.ndarray:
+    """Each frame takes the root of the window's weight, so that their product takes all of it."""
+    return np.sqrt(axis.profile(np.arange(axis.support) - (axis.support - 1) / 2)).astype(np.float32)
+
+
+@kernel
+def _cut(image: np.ndarray, corners: np.ndarray, taper: np.ndarray, tiles: np.ndarray) -> None:
+    """Copy tapered windows with zero mean out of `image`, which counts as zero beyond its edges."""
+    size = taper.shape[0]
+    flat_taper = taper.reshape(-1)
+    weight = flat_taper.sum()
+    for n in range(len(corners)):
+        top, left = corners[n, 0], corners[n, 1]
+        first, last = max(-left, 0), min(image.shape[1] - left, size)
+        tile = tiles[n].reshape(-1)
+        if top < 0 or top + size > image.shape[0] or last - first < size:
+            tile[:] = 0
+        for j in range(max(-top, 0), min(image.shape[0] - top, size)):
+            # Unsigned indices spare numba's test for negative ones, which would keep this loop scalar.
+            row, source, target = np.uint64(top + j), np.uint64(left + first), np.uint64(j * size + first)
+            for i in range(np.uint64(max(last - first, 0))):
+                tile[target + i] = image[row, source + i]
+        total = np.float32(0)
+        for i in range(tile.size):
+            total += tile[i] * flat_taper[i]
+        mean = total / weight
+        for i in range(tile.size):
+            tile[i] = (tile[i] - mean) * flat_taper[i]
+
+
+@kernel
+def _three_point(before: float, centre: float, after: float) -> float:
+    """The vertex of a Gaussian through three samples, or of a parabola where one is not positive."""
+    if before > 0 and after > 0:
+        before, centre, after = np.log(before), np.log(centre), np.log(after)
+    curvature = 2 * centre - before - after
+    return min(max(0.5 * (after - before) / curvature, -1.0), 1.0) if curvature > 0 else 0.0
+
+
+@kernel
+def _find_peaks(planes: np.ndarray, pairs_left: np.ndarray, reach: int, found: np.ndarray) -> None:
+    """Write (dx, dy, peak ratio) of each circular plane, whose lag zero is its first element."""
+    size = planes.shape[1]
+    highest = np.empty(size, np.int32)
+    for n in range(len(planes)):
+        plane = planes[n]
+        bits = plane.view(np.int32)  # positive floats order like their bits, and integer maxima vectorise
+        for j in range(size):
+            top = np.int32(0)
+            for i in range(size):
+                top = max(top, bits[j, i])
+            highest[j] = top
+        y = highest.argmax()
+        x = bits[y].argmax()
+        height = plane[y, x]
+        dx, dy = (x if 2 * x < size else x - size), (y if 2 * y < size else y - size)
+        if not height > 0 or max(abs(dx), abs(dy)) > reach:
+            found[n] = np.nan
+            continue
+
+        second, second_bits = np.float32(0), np.int32(0)
+        while True:  # rows in falling order of their maxima, until none can hold a higher second peak
+            j = highest.argmax()
+            if highest[j] <= second_bits:
+                break
+            highest[j] = 0
+            for i in range(size):
+                if bits[j, i] > second_bits and (j != y or i != x) and _is_summit(plane, j, i):
+                    second, second_bits = plane[j, i], bits[j, i]
+
+        right, below = (x + 1) % size, (y + 1) % size
+        found[n, 0] = dx + _three_point(
+            plane[y, x - 1] / pairs_left[x - 1], height / pairs_left[x], plane[y, right] / pairs_left[right]
+        )
+        found[n, 1] = dy + _three_point(
+            plane[y - 1, x] / pairs_left[y - 1], height / pairs_left[y], plane[below, x] / pairs_left[below]
+        )
+        found[n, 2] = height / second
+
+
+@kernel
+def _is_summit(plane: np.ndarray, y: int, x: int) -> bool:
+    size = plane.shape[0]
+    for j in (y - 1, y, y + 1 - size):  # negative indices wrap around
+        for i in (x - 1, x, x + 1 - size):
+            if plane[j, i] > plane[y, x]:
+                return False
+    return True

@@ -1,0 +1,88 @@
+"""The steps from images to displacements and dewarped images."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from pivuq_steps.displacement.deformation import dewarp_pair
+from pivuq_steps.displacement.passes import evaluate_pair
+from pivuq_steps.displacement.windows import SMALLEST_WINDOW, Grid, Weighting, covering_grid, grid_at
+from pivuq_steps.errors import InputError
+from pivuq_steps.labels import PIXELS, VECTORS, displacement_dataset, labelled, per_pair, require, require_choice
+
+
+def evaluate(
+    images: xr.Dataset,
+    *,
+    windows: Sequence[int] = (64, 32, 32),
+    overlap: float = 0.5,
+    weighting: Weighting = "square",
+    outlier_threshold: float = 2.0,
+) -> xr.Dataset:
+    """Displacements `dx`, `dy` and their `flag`, by one correlation pass per window with symmetric deformation.
+
+    `images` holds `image` (pair, frame, row, column), in which NaN is masked.
+    """
+    require_choice("weighting", weighting, "square", "gaussian")
+    if len(windows) == 0 or min(windows) < SMALLEST_WINDOW:
+        raise InputError(f"windows must list sizes of at least {SMALLEST_WINDOW} px, not {list(windows)}.")
+    if not 0 <= overlap < 1:
+        raise InputError(f"overlap must be a share from 0 to below 1, not {overlap}.")
+    shape = image_shape(images)
+    grids = [covering_grid(shape, int(window), overlap, weighting) for window in windows]
+
+    def on_pair(pair: np.ndarray) -> tuple[np.ndarray, ...]:
+        (dx, dy), flag = evaluate_pair(pair, grids, outlier_threshold)
+        return dx, dy, flag
+
+    last = grids[-1]
+    outputs = [(VECTORS, np.float32), (VECTORS, np.float32), (VECTORS, np.uint8)]
+    dx, dy, flag = per_pair(on_pair, [(images.image, PIXELS)], outputs, {"y": last.y.count, "x": last.x.count})
+    return displacement_dataset(
+        dx,
+        dy,
+        flag,
+        last.y.centres,
+        last.x.centres,
+        source="evaluated",
+        window=last.x.window,
+        weighting=weighting,
+        bottom_row=shape[0] - 1,
+    )
+
+
+def dewarp(
+    images: xr.Dataset, displacement: xr.Dataset, *, scheme: Literal["symmetric", "one_sided"] = "symmetric"
+) -> xr.Dataset:
+    """Both frames moved onto each other: each half-way, or with `one_sided` the second onto the first.
+
+    Pixels that come from outside the image or from under the mask are NaN.
+    """
+    require_choice("scheme", scheme, "symmetric", "one_sided")
+    grid = window_grid(images, displacement)
+
+    def on_pair(pair: np.ndarray, dx: np.ndarray, dy: np.ndarray) -> tuple[np.ndarray]:
+        return (dewarp_pair(pair, np.array([dx, dy]), grid, symmetric=scheme == "symmetric"),)
+
+    inputs = [(images.image, PIXELS), (displacement.dx, VECTORS), (displacement.dy, VECTORS)]
+    image = per_pair(on_pair, inputs, [(PIXELS, np.float32)])
+    return xr.Dataset({"image": labelled(image, "dewarped intensity", "counts")}, attrs={"scheme": scheme})
+
+
+def image_shape(images: xr.Dataset) -> tuple[int, int]:
+    """Rows and columns of a dataset of pairs."""
+    require(images, "images", "image")
+    if not set(PIXELS) <= set(images.image.dims) or images.sizes["frame"] != 2:
+        raise InputError(f"image must have dimensions (pair, frame: 2, row, column), not {dict(images.image.sizes)}.")
+    return images.sizes["row"], images.sizes["column"]
+
+
+def window_grid(images: xr.Dataset, displacement: xr.Dataset) -> Grid:
+    """The windows that made `displacement`, placed on `images`."""
+    require(displacement, "displacement", "dx", "dy", "x", "y")
+    if "window" not in displacement.attrs:
+        raise InputError('the displacement does not say which window made it. Set its attribute "window", in px.')
+    window, weighting = int(displacement.attrs["window"]), displacement.attrs.get("weighting", "square")
+    return grid_at(displacement.y.values, displacement.x.values, image_shape(images), window, weighting)

@@ -1,0 +1,177 @@
+"""Interrogation windows on a regular grid, and the linear maps between that grid and the pixels."""
+
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Literal
+
+import numpy as np
+from scipy import sparse
+
+from pivuq_steps.errors import InputError
+
+Weighting = Literal["square", "gaussian"]
+SMALLEST_WINDOW = 8
+
+
+@dataclass(frozen=True)
+class Axis:
+    """`count` windows, centred at `first`, `first + step`, ... along an image axis of `size` pixels."""
+
+    size: int
+    first: float
+    step: float
+    count: int
+    window: int
+    weighting: Weighting
+
+    @property
+    def centres(self) -> np.ndarray:
+        return self.first + self.step * np.arange(self.count)
+
+    @property
+    def support(self) -> int:
+        """The width beyond which a window's weight is zero."""
+        return self.window if self.weighting == "square" else 2 * self.window
+
+    def profile(self, distance: np.ndarray) -> np.ndarray:
+        """The weight of a pixel at `distance` from a window's centre."""
+        inside = np.clip(self.support / 2 + 0.5 - np.abs(distance), 0, 1)
+        if self.weighting == "square":
+            return inside
+        # σ = window / √(4π) gives the resolution and the noise of a square window of the same size.
+        return inside * np.exp(-2 * np.pi * (distance / self.window) ** 2)
+
+    @cached_property
+    def weights(self) -> sparse.csr_array:
+        """Each pixel's weight in each window: (count, size)."""
+        pixels = np.floor(self.centres - self.support / 2).astype(int)[:, None] + np.arange(self.support + 2)
+        values = self.profile(pixels - self.centres[:, None]) * ((pixels >= 0) & (pixels < self.size))
+        return _banded(np.clip(pixels, 0, self.size - 1), values, self.size)
+
+    @cached_property
+    def squared_weights(self) -> sparse.csr_array:
+        """The weights that variances take."""
+        return self.weights.power(2)
+
+    @cached_property
+    def to_pixels(self) -> sparse.csr_array:
+        """Interpolation from the centres to every pixel: (size, count)."""
+        return self.interpolation(np.arange(self.size))
+
+    @cached_property
+    def average(self) -> sparse.csr_array:
+        """Interpolation to the pixels, then the mean over each window: (count, count)."""
+        total = np.maximum(self.weights.sum(axis=1), np.finfo(np.float32).tiny)
+        return sparse.csr_array(sparse.diags_array(1 / total) @ (self.weights @ self.to_pixels))
+
+    @cached_property
+    def overlap(self) -> sparse.csr_array:
+        """The correlation between two windows' means of white noise: (count, count)."""
+        shared = self.weights @ self.weights.T
+        scale = sparse.diags_array(np.maximum(shared.diagonal(), np.finfo(np.float32).tiny) ** -0.5)
+        return sparse.csr_array(scale @ shared @ scale)
+
+    def interpolation(self, positions: np.ndarray) -> sparse.csr_array:
+        """Catmull-Rom interpolation from the centres to `positions`, linear beyond the ends: (positions, count)."""
+        if self.count == 1:
+            return sparse.csr_array(np.ones((len(positions), 1), np.float32))
+        place = (np.asarray(positions) - self.first) / self.step
+        cell = np.clip(np.floor(place), 0, self.count - 2).astype(int)
+        t = np.clip(place - cell, 0, 1)
+        taps = np.stack([t * (t * (2 - t) - 1), t * t * (3 * t - 5) + 2, t * (t * (4 - 3 * t) + 1), t * t * (t - 1)], 1)
+        taps /= 2
+        taps[:, 1:3] += np.clip(place - cell - t, -self.window / self.step, self.window / self.step)[:, None] * [-1, 1]
+        # A node beyond the end stands for the straight line through the last two.
+        for rows, ghost, line in ((cell == 0, 0, [-1, 2, -1, 0]), (cell == self.count - 2, 3, [0, -1, 2, -1])):
+            taps[rows] += taps[rows, ghost, None] * line
+        return _banded(np.clip(cell[:, None] + np.arange(-1, 3), 0, self.count - 1), taps, self.count)
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The windows that cover an image."""
+
+    y: Axis
+    x: Axis
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.y.count, self.x.count
+
+    def sums(self, image: np.ndarray) -> np.ndarray:
+        """The weighted sum of `image` over each window."""
+        return separable(self.y.weights, self.x.weights, image)
+
+    def covered(self, masked: np.ndarray) -> np.ndarray:
+        """The windows whose centre, or more than half of whose weight, lies on `masked` pixels."""
+        if not masked.any():
+            return np.zeros(self.shape, bool)
+        rows, columns = (
+            np.clip([np.floor(axis.centres), np.ceil(axis.centres)], 0, axis.size - 1).astype(int)
+            for axis in (self.y, self.x)
+        )
+        centre = np.any([masked[np.ix_(row, column)] for row in rows for column in columns], axis=0)
+        return centre | (self.sums(masked.astype(np.float32)) > self.sums((~masked).astype(np.float32)))
+
+    def average(self, field: np.ndarray) -> np.ndarray:
+        """Each window's mean of the interpolated `field`."""
+        return separable(self.y.average, self.x.average, field)
+
+    def resample(self, field: np.ndarray, target: "Grid") -> np.ndarray:
+        """`field` at the centres of another grid."""
+        if target == self:
+            return field
+        return separable(self.y.interpolation(target.y.centres), self.x.interpolation(target.x.centres), field)
+
+    def along_rows(self, field: np.ndarray) -> np.ndarray:
+        """`field` interpolated to every pixel column; kernels finish the interpolation one image row at a time."""
+        return np.ascontiguousarray((self.x.to_pixels @ field.T).T, np.float32)
+
+
+def separable(down: sparse.csr_array, across: sparse.csr_array, field: np.ndarray) -> np.ndarray:
+    """Apply one matrix along the columns of `field` and another along its rows."""
+    return (across @ (down @ field).T).T
+
+
+def parts(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """A sparse matrix as the row starts, columns and values that a kernel can take."""
+    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data.astype(np.float32)
+
+
+@lru_cache(maxsize=32)
+def covering_grid(shape: tuple[int, int], window: int, overlap: float, weighting: Weighting = "square") -> Grid:
+    """As many windows as fit into an image of `shape`, starting at its first pixel."""
+    if window > min(shape):
+        raise InputError(
+            f"a {window} px window does not fit into images of {shape[1]} × {shape[0]} px. "
+            f"Choose evaluation.windows of at most {min(shape)}."
+        )
+    step = max(round(window * (1 - overlap)), 1)
+    y, x = (Axis(size, (window - 1) / 2, step, (size - window) // step + 1, window, weighting) for size in shape)
+    return Grid(y, x)
+
+
+def grid_at(y: np.ndarray, x: np.ndarray, shape: tuple[int, int], window: int, weighting: Weighting) -> Grid:
+    """Windows at given centres, which must ascend in equal steps."""
+    axes = []
+    for name, centres, size in (("y", y, shape[0]), ("x", x, shape[1])):
+        step = float(centres[-1] - centres[0]) / (len(centres) - 1) if len(centres) > 1 else float(window)
+        if step <= 0 or not np.allclose(np.diff(centres), step, rtol=0.05):
+            raise InputError(f"the vectors' {name} positions must ascend in equal steps. Put them on a regular grid.")
+        if centres[0] < -step or centres[-1] > size + step:
+            raise InputError(
+                f"the vectors' {name} runs from {centres[0]:g} to {centres[-1]:g} px, beyond the images' {size} px. "
+                "Check that they belong to these images, and their units and scale."
+            )
+        axes.append(Axis(size, float(centres[0]), step, len(centres), window, weighting))
+    return _shared_grid(*axes)
+
+
+_shared_grid = lru_cache(maxsize=32)(Grid)  # equal grids share their matrices
+
+
+def _banded(columns: np.ndarray, values: np.ndarray, width: int) -> sparse.csr_array:
+    rows = np.repeat(np.arange(len(columns)), columns.shape[1])
+    matrix = sparse.csr_array((values.ravel().astype(np.float32), (rows, columns.ravel())), (len(columns), width))
+    matrix.eliminate_zeros()
+    return matrix

@@ -1,0 +1,17 @@
+"""The error that users are meant to read."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+
+class InputError(ValueError):
+    """A file or setting cannot be used. The message names it, the cause and the remedy."""
+
+
+@contextmanager
+def concerning(subject: str) -> Iterator[None]:
+    """Say in which case or file an `InputError` arose."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None

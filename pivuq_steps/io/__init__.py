@@ -1,0 +1,1 @@
+"""Reading recordings and vector tables, and writing result stores."""

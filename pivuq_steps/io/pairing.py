@@ -1,0 +1,70 @@
+"""Which frames of a recording make a pair."""
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Literal
+
+from pivuq_steps.errors import InputError
+from pivuq_steps.io.frames import Frame, contents
+
+Pairing = Literal["pairs", "sequence", "reference"]
+Pair = tuple[Frame, Frame]
+
+_FRAME_LETTER = re.compile(r"(.*\d.*?)([ab])", re.IGNORECASE)
+
+
+def frames_of(files: Sequence[Path]) -> list[Frame]:
+    """The frames in these files. If the first has one page, the others are taken to, and checked when read."""
+    if contents(files[0]).pages == 1:
+        return [Frame(path) for path in files]
+    return [Frame(path, page) for path in files for page in range(contents(path).pages)]
+
+
+def paired(frames: Sequence[Frame], pairing: Pairing, reference: Path | None, pattern: str) -> list[Pair]:
+    """The pairs in order. `pattern` says in messages where the frames came from."""
+    if (pairing == "reference") != (reference is not None):
+        raise InputError('"reference" and pairing "reference" go together. Give both or neither.')
+    if reference is not None:
+        itself = reference.resolve()
+        others = [frame for frame in frames if frame.path.name != reference.name or frame.path.resolve() != itself]
+        pairs = [(Frame(reference), frame) for frame in others]
+    elif pairing == "sequence":
+        pairs = list(pairwise(frames))
+    elif pairing == "pairs":
+        _check_partners(frames, pattern)
+        pairs = list(zip(frames[::2], frames[1::2], strict=True))
+    else:
+        raise InputError(f'pairing must be pairs, sequence or reference, not "{pairing}".')
+    if not pairs:
+        raise InputError(f"only {frames[0]} matches {pattern}, and a pair takes two images. Widen the pattern.")
+    return pairs
+
+
+def _check_partners(frames: Sequence[Frame], pattern: str) -> None:
+    stems = [frame.path.stem for frame in frames]
+    lettered = [_FRAME_LETTER.fullmatch(stem) for stem in stems]
+    if frames[0].page is None and all(lettered):  # B0020a, B0020b
+        groups = [(frame.path.parent, match[1]) for frame, match in zip(frames, lettered, strict=True) if match]
+        certain = len({match[2].lower() for match in lettered if match}) == 2
+    else:  # A001_1, A001_2, or the pages of one file
+        groups = [
+            (frame.path.parent, stem if frame.page is not None else stem[:-1])
+            for frame, stem in zip(frames, stems, strict=True)
+        ]
+        certain = False
+    sizes = Counter(groups)
+    lone = [frame for frame, group in zip(frames, groups, strict=True) if sizes[group] % 2]
+    if len(frames) % 2:
+        suspect = lone[-1] if max(sizes.values()) == 2 else frames[-1]
+        raise InputError(
+            f'{len(frames)} images match {pattern}, but pairing "pairs" needs an even number. '
+            f'Is one missing next to {suspect.path.name}, or did you mean pairing "sequence"?'
+        )
+    if certain and lone:  # two are missing, and every pair between them would be wrong
+        raise InputError(
+            f"{lone[0].path.name} has no partner among the images that match {pattern}. "
+            "Restore the missing frame, or move this one out of the folder."
+        )

@@ -1,0 +1,67 @@
+"""Result stores in zarr."""
+
+import json
+import shutil
+import warnings
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+from zarr.codecs import BloscCodec
+
+import pivuq_steps
+from pivuq_steps.errors import InputError
+
+FORMAT_VERSION = 1
+
+_TILE = 32  # vectors along y and x in a chunk, so that time series can be read without whole fields
+_SLAB_VALUES = 1 << 21  # the pairs of a chunk, times the vectors of a field
+
+
+def write_store(dataset: xr.Dataset, path: Path, settings: Mapping[str, Any]) -> None:
+    """Compute `dataset` into a store, which appears at `path` only when it is whole."""
+    dataset = dataset.drop_encoding().assign_attrs(
+        format_version=FORMAT_VERSION, pivuq_steps_version=pivuq_steps.__version__, settings=json.dumps(settings)
+    )
+    dataset = dataset.chunk(_chunks(dataset))
+    codec = BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")
+    unfinished = path.with_name(f".{path.name}.part")
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+            encoding = {name: {"compressors": [codec]} for name in dataset.data_vars}
+            dataset.to_zarr(unfinished, mode="w", zarr_format=3, consolidated=True, encoding=encoding)
+        shutil.rmtree(path, ignore_errors=True)
+        unfinished.rename(path)
+    finally:
+        shutil.rmtree(unfinished, ignore_errors=True)
+
+
+def open_store(path: Path) -> xr.Dataset:
+    """Open a store lazily but without dask, so that chunks of any shape are later read straight from the disk."""
+    try:
+        dataset = xr.open_zarr(path, chunks=None, consolidated=True)
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"the store {path} is damaged ({error}). Delete it and run again.") from None
+    if dataset.attrs.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:
+        raise InputError(f"{path} was written by a newer pivuq-steps. Upgrade, or choose another output folder.")
+    return dataset
+
+
+def recorded_settings(dataset: xr.Dataset) -> dict[str, Any]:
+    """The settings that made a store, by stage."""
+    return dict(json.loads(dataset.attrs.get("settings", "{}")))
+
+
+def slab(dataset: xr.Dataset) -> int:
+    """How many vector fields make one unit of work, and one chunk along `pair`."""
+    return min(max(_SLAB_VALUES // (dataset.sizes.get("y", 1) * dataset.sizes.get("x", 1)), 1), 256)
+
+
+def _chunks(dataset: xr.Dataset) -> dict[Any, int]:
+    chunks = dict.fromkeys(dataset.dims, -1)
+    if "pair" in chunks:
+        chunks["pair"] = 1 if "row" in chunks else slab(dataset)
+        chunks |= {dim: _TILE for dim in ("y", "x") if dim in chunks}
+    return chunks

@@ -1,0 +1,22 @@
+"""Reading text files as editors and spreadsheets save them."""
+
+import codecs
+from pathlib import Path
+
+from pivuq_steps.errors import InputError
+
+
+def read_text(path: Path) -> str:
+    """The text of a file in UTF-8, UTF-16 with a byte-order mark, or else Windows-1252."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror}). Check its name and permissions.") from None
+    if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return raw.decode("utf-16", "replace")
+    if b"\0" in raw:
+        raise InputError(f"{path} is not a text file. Save it as text in UTF-8.")
+    try:
+        return raw.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return raw.decode("cp1252", "replace")

@@ -1,0 +1,21 @@
+"""The spatial averages of a case."""
+
+import numpy as np
+import xarray as xr
+
+from pivuq_steps.errors import concerning
+from pivuq_steps.jobs.fields import error_correlation
+from pivuq_steps.jobs.job import Job
+from pivuq_steps.labels import coordinate
+from pivuq_steps.propagation.averages import spatial_average
+
+
+def run(job: Job) -> None:
+    fields, correlation = job.open("fields"), error_correlation(job, job.open("displacement"))
+    regions, averages = job.settings["regions"], []
+    for name, region in regions.items():
+        extents = {dim: ends[0] if len(ends) == 1 else tuple(ends) for dim, ends in region.items() if ends}
+        with concerning(f"averages.{name}"):
+            averages.append(spatial_average(fields, correlation, **extents))
+    names = coordinate("region", np.array(list(regions), object), "name of the region", "1")
+    job.write(xr.concat(averages, "region").assign_coords(names))

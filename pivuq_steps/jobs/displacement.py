@@ -1,0 +1,27 @@
+"""The evaluation of one batch."""
+
+import numpy as np
+
+from pivuq_steps.displacement.steps import evaluate
+from pivuq_steps.flags import Flag
+from pivuq_steps.io.frames import read_frame
+from pivuq_steps.io.pairing import Pair
+from pivuq_steps.jobs.images import images_of, pairs_of
+from pivuq_steps.jobs.job import Job
+
+
+def run(job: Job) -> None:
+    job.history["images"] = job.params["images"]
+    job.write(evaluate(images_of(job), **job.settings))
+    flag = job.open_unchunked(str(job.output)).flag
+    for pair, flags in zip(pairs_of(job), flag, strict=True):
+        if not (flags == Flag.MEASURED).any():
+            job.report(
+                "warning", f"pair {int(flags.pair)} has no vectors and is left out of the statistics: {_cause(pair)}"
+            )
+
+
+def _cause(pair: Pair) -> str:
+    if blank := [str(frame) for frame in pair if not np.ptp(read_frame(frame)) > 0]:
+        return f"{' and '.join(blank)} {'is' if len(blank) == 1 else 'are'} blank. Check the laser and the shutter."
+    return f"{pair[0]} and {pair[1]} do not correlate. Check that both are lit, the pairing, and the first window."

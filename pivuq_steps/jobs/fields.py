@@ -1,0 +1,31 @@
+"""The instantaneous fields of a case."""
+
+import xarray as xr
+
+from pivuq_steps.jobs.job import Job
+from pivuq_steps.propagation.derivatives import divergence, vorticity
+from pivuq_steps.propagation.error_correlation import ErrorCorrelation
+from pivuq_steps.propagation.velocity import velocity
+
+
+def run(job: Job) -> None:
+    settings, displacement = job.settings, job.open("displacement")
+    fields = velocity(displacement, job.open("uncertainty"), scale=settings["scale"], dt=settings["dt"])
+    correlation = error_correlation(job, displacement)
+    job.write(
+        xr.merge(
+            [fields, vorticity(fields, correlation), divergence(fields, correlation)], combine_attrs="no_conflicts"
+        )
+    )
+    if settings["propagate"] == "imported" and job.open("uncertainty").sigma_dx.isnull().all():
+        job.report(
+            "warning",
+            "the tables give no uncertainties, so the fields have none and the stresses cannot be corrected for noise. "
+            "Add the columns sigma_u and sigma_v, or give the images and propagate correlation_statistics.",
+        )
+
+
+def error_correlation(job: Job, displacement: xr.Dataset) -> ErrorCorrelation:
+    """The user's, or else that of the windows."""
+    lags = job.settings["error_correlation"]
+    return ErrorCorrelation.of(displacement) if lags is None else ErrorCorrelation.from_lags(lags)

@@ -1,0 +1,78 @@
+"""One job, as Snakemake describes it."""
+
+import sys
+import traceback
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import dask
+import xarray as xr
+
+from pivuq_steps.errors import InputError
+from pivuq_steps.io.stores import open_store, recorded_settings, slab, write_store
+
+
+@dataclass
+class Job:
+    rule: str
+    wildcards: Mapping[str, str]
+    inputs: Mapping[str, Any]
+    params: Mapping[str, Any]
+    output: Path
+    log: Path
+    history: dict[str, Any] = field(default_factory=dict)
+    """The settings behind the stores that this job has opened."""
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        return dict(self.params.get("settings", {}))
+
+    def path(self, name: str) -> Path | None:
+        """An optional input."""
+        return Path(self.inputs[name]) if name in self.inputs else None
+
+    def open(self, name: str, *, pairs: int | None = None) -> xr.Dataset:
+        """An input store, lazily, in chunks of whole fields: `pairs` of them, or as many as make a stored chunk."""
+        dataset = self.open_unchunked(self.inputs[name])
+        return dataset.chunk({"pair": pairs or slab(dataset)} if "pair" in dataset.dims else -1)
+
+    def open_unchunked(self, path: str) -> xr.Dataset:
+        dataset = open_store(Path(path))
+        self.history |= recorded_settings(dataset)
+        return dataset
+
+    def write(self, dataset: xr.Dataset) -> None:
+        write_store(dataset, self.output, self.history | ({self.rule: self.settings} if self.settings else {}))
+
+    def report(self, level: str, message: str) -> None:
+        """Tell the user. `pivuq run` repeats the log's lines that start with "warning: " or "error: "."""
+        case = f'case "{self.wildcards["case"]}": ' if "case" in self.wildcards else ""
+        line = f"{level}: {case}{' '.join(message.splitlines())}"
+        print(line, file=sys.stderr)
+        with self.log.open("a", encoding="utf-8", errors="backslashreplace") as log:
+            print(line, file=log)
+
+
+def main(snakemake: Any) -> None:
+    """Run the module that is named after the rule."""
+    wildcards, inputs, params = (
+        dict(part.items()) for part in (snakemake.wildcards, snakemake.input, snakemake.params)
+    )
+    job = Job(snakemake.rule, wildcards, inputs, params, Path(snakemake.output[0]), Path(snakemake.log[0]))
+    job.log.write_text("")
+    try:
+        with dask.config.set(scheduler="threads", num_workers=snakemake.threads):
+            import_module(f"pivuq_steps.jobs.{job.rule}").run(job)
+    except InputError as error:
+        job.report("error", str(error))
+        sys.exit(1)
+    except OSError as error:
+        job.report("error", f"{job.output.absolute()} could not be made ({error}). Check disk space and permissions.")
+        sys.exit(1)
+    except Exception:
+        job.log.write_text(traceback.format_exc(), encoding="utf-8")
+        job.report("error", f"{job.rule} failed unexpectedly. Please report it, with {job.log.absolute()}.")
+        sys.exit(1)

@@ -1,0 +1,85 @@
+"""Running Snakemake on a campaign, and collecting what its jobs had to say."""
+
+import re
+import subprocess
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+from pivuq_steps.campaign.plan import Plan
+from pivuq_steps.campaign.snakefile import SNAKEFILE
+from pivuq_steps.errors import InputError
+
+_PROGRESS = re.compile(r"(\d+) of (\d+) steps")
+
+
+def launch(plan: Plan, campaign: Path, cores: int | str, options: Sequence[str]) -> None:
+    """Run the workflow in the output folder. With `options` Snakemake speaks for itself; without, a bar shows."""
+    logs = plan.output / "logs"
+    try:
+        logs.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(
+            f'the folder {plan.output} cannot be made ({error.strerror}). Choose another "output".'
+        ) from None
+    before = _stamps(plan)
+    command = [
+        sys.executable,
+        "-m",
+        "snakemake",
+        "--snakefile",
+        str(SNAKEFILE),
+        "--configfile",
+        str(campaign.absolute()),
+    ]
+    command += ["--directory", str(plan.output), "--cores", str(cores), *options]
+    log = logs / "snakemake.log"
+    status = subprocess.run(command, check=False).returncode if options else _run_quietly(command, log)
+    if status == 0:
+        return
+    if errors := _lines([path for path, stamp in _stamps(plan).items() if before.get(path) != stamp], "error: "):
+        raise InputError("\n".join(errors))
+    if options:
+        raise InputError("Snakemake stopped; its reason is above.")
+    ending = log.read_text(encoding="utf-8").strip().splitlines()[-12:]
+    raise InputError(f"Snakemake stopped. Its log, {log}, ends:\n  " + "\n  ".join(ending))
+
+
+def warnings_of(plan: Plan) -> list[str]:
+    """The warnings of the jobs that made the campaign's present results."""
+    logs = []
+    for case, recording in plan.recordings.items():
+        evaluated = [] if recording.tables else [f"displacement-{batch}" for batch in plan.batches(case)]
+        logs += [Path(plan.log(name, case)) for name in (*evaluated, "fields")]
+    return _lines([path for path in logs if path.exists()], "warning: ")
+
+
+def _run_quietly(command: list[str], log: Path) -> int:
+    console = Console(stderr=True)
+    columns = ("Jobs", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    with (
+        log.open("w", encoding="utf-8", buffering=1) as file,
+        Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress,
+        subprocess.Popen(
+            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
+        ) as process,
+    ):
+        task = progress.add_task("", total=None)
+        for line in process.stdout or ():
+            file.write(line)
+            if match := _PROGRESS.match(line):
+                progress.update(task, completed=int(match[1]), total=int(match[2]))
+    return process.returncode
+
+
+def _stamps(plan: Plan) -> dict[Path, int]:
+    return {path: path.stat().st_mtime_ns for path in (plan.output / "logs").glob("*/*.log")}
+
+
+def _lines(logs: list[Path], prefix: str) -> list[str]:
+    """The distinct messages of one level."""
+    lines = (line for log in sorted(logs) for line in log.read_text(encoding="utf-8").splitlines())
+    return list(dict.fromkeys(line.removeprefix(prefix) for line in lines if line.startswith(prefix)))

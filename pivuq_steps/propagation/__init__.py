@@ -1,0 +1,1 @@
+"""From the uncertainty of displacements to that of derived quantities."""

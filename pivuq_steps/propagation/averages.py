@@ -1,0 +1,72 @@
+"""Instantaneous averages over a line or region (Sciacchitano and Wieneke 2016, section 2.3.2)."""
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from pivuq_steps.errors import InputError
+from pivuq_steps.flags import Flag
+from pivuq_steps.labels import VECTORS, labelled, measured, per_pair, require
+from pivuq_steps.propagation.error_correlation import ErrorCorrelation, spacing
+from pivuq_steps.propagation.units import velocity_unit
+
+Extent = float | tuple[float, float] | None
+
+
+def spatial_average(
+    fields: xr.Dataset,
+    correlation: ErrorCorrelation,
+    *,
+    x: Extent = None,
+    y: Extent = None,
+    where: xr.DataArray | None = None,
+) -> xr.Dataset:
+    """Each pair's mean `u` and `v` over the measured vectors of a region, with uncertainties, `n_valid` and `n_eff_*`.
+
+    `x` and `y` each take a range, or a number for the nearest grid line. `where`, a boolean array on the grid, narrows
+    the region to any shape. The double sum of eq. 45 is taken in full, so it is exact for small regions too.
+    """
+    require(fields, "fields", "u", "v", "sigma_u", "sigma_v", "x", "y")
+    present = fields.u.notnull() & fields.v.notnull()
+    if "flag" in fields:
+        present &= fields.flag == Flag.MEASURED
+    if where is not None:
+        present = present & where
+    box = {"x": _selection(fields.x, x), "y": _selection(fields.y, y)}
+    fields, present = fields.isel(box), present.isel(box)
+    kernel = correlation.symmetric
+
+    def on_pair(value: np.ndarray, sigma: np.ndarray, used: np.ndarray) -> tuple[np.ndarray, ...]:
+        count, stated = used.sum(), used & np.isfinite(sigma)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            mean_square = np.sum(sigma[stated] ** 2, dtype=float) / stated.sum()
+            sigma = np.select([stated, used], [sigma, np.sqrt(mean_square)], 0.0)  # eq. 45 makes the same substitution
+            variance = np.sum(sigma * ndimage.correlate(sigma, kernel, mode="constant")) / count**2
+            return value[used].sum(dtype=float) / count, np.sqrt(variance), mean_square / variance
+
+    result = xr.Dataset({"n_valid": labelled(present.sum(VECTORS), "number of vectors averaged", "1")})
+    for name in "uv":
+        inputs = [(array, VECTORS) for array in (fields[name], fields[f"sigma_{name}"], present)]
+        mean, sigma, n_eff = per_pair(on_pair, inputs, [((), np.float64)] * 3)
+        result.update(measured(name, mean, sigma, f"spatial mean of {name}", velocity_unit(fields.u)))
+        result[f"n_eff_{name}"] = labelled(n_eff, f"effective number of independent errors in {name}", "1")
+    return result
+
+
+def _selection(coordinate: xr.DataArray, extent: Extent) -> slice:
+    if extent is None:
+        return slice(None)
+    values, step = coordinate.values, np.nan_to_num(abs(spacing(coordinate)))
+    if np.ndim(extent) == 0:
+        distance = np.abs(values - np.asarray(extent))
+        (chosen,) = np.nonzero((distance == distance.min()) & (distance <= step))
+        chosen = chosen[:1]
+    else:  # the slack keeps a bound that names a grid line from missing it by a rounding error
+        (chosen,) = np.nonzero((values >= np.min(extent) - 1e-6 * step) & (values <= np.max(extent) + 1e-6 * step))
+    if chosen.size == 0:
+        raise InputError(
+            f"no vector lies at {coordinate.name} = {extent}. Choose from {values.min():g} to {values.max():g} "
+            f"{coordinate.attrs.get('units', '')}".rstrip()
+            + "."
+        )
+    return slice(chosen[0], chosen[-1] + 1)

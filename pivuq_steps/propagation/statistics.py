@@ -1,0 +1,111 @@
+"""Time statistics and their uncertainty (Sciacchitano and Wieneke 2016, section 2.2)."""
+
+from itertools import combinations_with_replacement
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from pivuq_steps.errors import InputError
+from pivuq_steps.flags import Flag
+from pivuq_steps.labels import labelled, measured, require, require_choice
+from pivuq_steps.propagation.moments import Moment, estimates
+from pivuq_steps.propagation.units import velocity_unit
+
+_TILE_VALUES = 1 << 20  # per variable and task, whatever the length of the series
+
+
+def statistics(
+    fields: xr.Dataset,
+    *,
+    rate: float | None = None,
+    component_correlation: float = 0.0,
+    form: Literal["calibrated", "paper"] = "calibrated",
+) -> xr.Dataset:
+    """Means, Reynolds stresses, TKE, turbulence intensity, integral time scales and N_eff, with uncertainties.
+
+    `fields` holds `u`, `v` and optionally `w` along `pair`, in order of time. Only measured vectors count. `rate` is in
+    pairs per s, and `component_correlation` is ρ between the errors of u and v (eq. 29). `form="paper"` assumes
+    Gaussian fluctuations and gives every statistic the mean's N_eff, summed to the autocorrelation's first zero.
+    """
+    require_choice("form", form, "calibrated", "paper")
+    names = "uvw" if "w" in fields else "uv"
+    require(fields, "fields", *names)
+    if "pair" not in fields.u.dims:
+        raise InputError(f'fields must have the dimension "pair", but has {fields.u.dims}.')
+    if rate is not None and not 0 < rate < np.inf:
+        raise InputError(f"rate must be a positive number, not {rate}.")
+    inputs = [*names, *(f"sigma_{name}" for name in names), "flag"]
+    fields = _in_tiles(fields[[name for name in inputs if name in fields]])
+    present = xr.concat([np.isfinite(fields[name]) for name in names], "component").all("component")
+    if "flag" in fields:
+        present &= fields.flag == Flag.MEASURED
+    wanted = _moments_of(names, component_correlation)
+
+    def on_tile(used: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
+        series = np.where(used, arrays, np.nan).reshape(2, len(names), -1, used.shape[-1])
+        table = estimates(series[0], series[1], [moment for moment, _ in wanted.values()], published=form == "paper")
+        return table.reshape(*used.shape[:-1], *table.shape[1:])
+
+    arrays = [fields.get(name, xr.full_like(fields.u, np.nan)) for name in inputs[:-1]]
+    table = xr.apply_ufunc(
+        on_tile,
+        present,
+        *arrays,
+        input_core_dims=[["pair"]] * (1 + len(arrays)),
+        output_core_dims=[["result", "part"]],
+        output_dtypes=[np.float64],
+        dask="parallelized",
+        dask_gufunc_kwargs={"output_sizes": {"result": 3 * len(names) + len(wanted), "part": 2}},
+        keep_attrs=True,
+    )
+
+    speed, stress = velocity_unit(fields.u), velocity_unit(fields.u, 2)
+    described = []  # in the kernel's order: name, meaning, unit, factor
+    for name in names:
+        described += [
+            (f"mean_{name}", f"time mean of {name}", speed, 1.0),
+            (f"n_eff_{name}", f"effective number of independent samples of {name}", "1", 1.0),
+            (f"t_int_{name}", f"integral time scale of {name}", "s" if rate else "pair", 1 / (rate or 1)),
+        ]
+    described += [(name, meaning, stress, 1.0) for name, (_, meaning) in wanted.items()]
+    result = xr.Dataset({"n_valid": labelled(present.sum("pair"), "number of measured vectors", "1")})
+    for index, (name, meaning, units, factor) in enumerate(described):
+        value, sigma = (table.isel(result=index, part=part) * factor for part in (0, 1))
+        result.update(measured(name, value, sigma, meaning, units))
+
+    intensity = result.turbulence_intensity**0.5  # so far its square
+    sigma = result.sigma_turbulence_intensity / (2 * intensity.where(intensity > 0))
+    result.update(measured("turbulence_intensity", intensity, sigma, "turbulence intensity", speed))
+    return result.assign_attrs(form=form)
+
+
+def _moments_of(names: str, component_correlation: float) -> dict[str, tuple[Moment, str]]:
+    """The second moments to compute, with their meanings."""
+    unit = np.eye(len(names))
+    error_correlation = unit.copy()
+    error_correlation[0, 1] = error_correlation[1, 0] = component_correlation
+    forms = {}
+    for i, j in combinations_with_replacement(range(len(names)), 2):
+        product = np.outer(unit[i], unit[j])
+        forms[f"R_{names[i]}{names[j]}"] = (product + product.T) / 2, f"Reynolds stress <{names[i]}'{names[j]}'>"
+    if len(names) == 3:
+        forms["tke"] = unit / 2, "turbulent kinetic energy"
+    else:
+        forms["tke"] = unit * 3 / 4, "turbulent kinetic energy with R_ww = (R_uu + R_vv) / 2"
+
+    wanted = {}
+    for name, (form, meaning) in forms.items():
+        wanted[name] = Moment(form, 0 * form), meaning
+        if "w" not in name or name == "R_ww":  # nothing is known of how the errors of w correlate with the others
+            wanted[f"{name}_corrected"] = Moment(form, form * error_correlation), f"{meaning}, less measurement noise"
+    in_plane = (np.outer(unit[0], unit[0]) + np.outer(unit[1], unit[1])) / 2
+    return wanted | {"turbulence_intensity": (Moment(in_plane, 0 * in_plane), "(R_uu + R_vv) / 2")}
+
+
+def _in_tiles(fields: xr.Dataset) -> xr.Dataset:
+    """Whole time series in tiles of bounded size, whose sides are powers of two so as to nest in stored chunks."""
+    points = max(_TILE_VALUES // max(fields.sizes["pair"], 1), 1)
+    dims = [dim for dim in fields.u.dims if dim != "pair"]
+    side = 1 << (points.bit_length() - 1) // max(len(dims), 1)
+    return fields.chunk({"pair": -1} | dict.fromkeys(dims, side))

@@ -1,0 +1,41 @@
+"""The demo's recordings: vortices that drift along a wall, and tables as another program might give for them."""
+
+from pathlib import Path
+
+import numpy as np
+import tifffile
+from PIL import Image
+
+from pivuq_steps.campaign.demo import IMAGES, MASK, PAIRS, SHAPE, TABLES
+from pivuq_steps.synthetic.flows import Flow, superposed, uniform, vortex
+from pivuq_steps.synthetic.particles import Scene, render_pair
+
+_SCENE = Scene(shape=SHAPE, out_of_plane=0.1, read_noise=12, offset=100, bits=12)
+_WALL_ROWS = 24
+_TABLE_SIGMA = 0.05
+
+
+def demo_flow(pair: int) -> Flow:
+    """The true displacement in a pair."""
+    street = (vortex((41.0 * pair - 160 * n + 320, 90 + 50 * (n % 2)), 48, (-1) ** n * 2.0) for n in range(-2, 10))
+    return superposed(uniform(4, 0), *street)
+
+
+def write_recordings(folder: Path) -> None:
+    """Write the files of `pivuq_steps.campaign.demo` below `folder`."""
+    for name in (IMAGES[0], TABLES[0]):
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    wall = np.zeros(SHAPE, np.uint8)
+    wall[-_WALL_ROWS:] = 255
+    Image.fromarray(wall).save(folder / MASK)
+
+    x, y = (axis.ravel() for axis in np.meshgrid(*(np.arange(15.5, size - 16, 32) for size in SHAPE[::-1])))
+    rng = np.random.default_rng(0)
+    for pair in range(PAIRS):
+        frames = render_pair(demo_flow(pair), _SCENE, seed=pair)
+        frames[:, -_WALL_ROWS:] = 3000
+        for name, frame in zip(IMAGES[2 * pair : 2 * pair + 2], frames, strict=True):
+            tifffile.imwrite(folder / name, frame)
+        u, v = rng.normal(demo_flow(pair)(x, y), _TABLE_SIGMA)
+        table = np.column_stack([x, y, u, v, np.full((x.size, 2), _TABLE_SIGMA)])
+        np.savetxt(folder / TABLES[pair], table, "%.4f", ",", header="x,y,u,v,sigma_u,sigma_v", comments="")

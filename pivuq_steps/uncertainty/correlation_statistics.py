@@ -1,0 +1,157 @@
+"""Uncertainty from correlation statistics (Wieneke 2015, Meas. Sci. Technol. 26, 074002).
+
+Each pixel adds a little to the asymmetry ΔC = C₊ - C₋ of its window's correlation peak. The evaluation has driven
+their sum to zero; their scatter tells how far chance has moved that sum, and so the vector.
+"""
+
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from pivuq_steps.displacement.matching import Centred, Peak, centred, lag_sums, peak_sums, pixel_shares
+from pivuq_steps.displacement.outliers import filled
+from pivuq_steps.displacement.response import noise_gain, restored
+from pivuq_steps.displacement.steps import window_grid
+from pivuq_steps.displacement.windows import Grid, separable
+from pivuq_steps.flags import Flag
+from pivuq_steps.labels import PIXELS, VECTORS, displacement_uncertainty, labelled, per_pair, require, require_choice
+
+_SMOOTHING = np.array([0.25, 0.5, 0.25])
+_TRUNCATION = 0.05  # the covariance sum ends where S / S₀₀ falls below this
+_LONGEST_LAG = 8
+_SAMPLED_PIXELS = 1 << 17  # plenty for the covariance of a whole image
+_LARGEST_SIGMA = 0.5  # px; eq. 9 holds to about 0.3 px and is meaningless well beyond
+_LARGEST_RESIDUAL = 1.0  # px; the three points no longer straddle the peak
+# Dewarping along the measured vectors hides the scatter that they have fitted. To first order it hides this many
+# times the window's leverage: 2∫H - ∫H² over all wavenumbers, for the evaluation's response H, in window areas.
+_FITTED_PER_WINDOW = {"square": 1.31, "gaussian": 2.19}
+
+
+def correlation_statistics(
+    dewarped: xr.Dataset, displacement: xr.Dataset, *, form: Literal["calibrated", "paper"] = "calibrated"
+) -> xr.Dataset:
+    """`sigma_dx` and `sigma_dy` of each measured vector, and the `residual_dx`, `residual_dy` that they include.
+
+    They are NaN for other vectors, and where there is no peak or the method is out of its range. `form="paper"`
+    follows the paper's equations with no correction for few particles or for the evaluation's response.
+    """
+    require_choice("form", form, "calibrated", "paper")
+    require(displacement, "displacement", "flag")
+    grid = window_grid(dewarped, displacement)
+    estimate = _calibrated if form == "calibrated" else _as_published
+
+    def on_pair(frames: np.ndarray, dx: np.ndarray, dy: np.ndarray, flag: np.ndarray) -> tuple[np.ndarray, ...]:
+        a, b = np.ascontiguousarray(frames, np.float32)
+        pair = centred(a, b, grid)
+        peak = peak_sums(pair, grid)
+        field = np.array([dx, dy])
+        known = np.isfinite(field).all(axis=0)
+        usable = known & (flag == Flag.MEASURED) & pair.textured & (np.abs(peak.offset) < _LARGEST_RESIDUAL).all(axis=0)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            sigma, residual = estimate(pair, peak, filled(field, known), usable, grid)
+        usable &= (sigma > 0).all(axis=0)
+        return tuple(np.where(usable, [*sigma, *residual], np.nan))
+
+    inputs = [(dewarped.image, PIXELS), *((displacement[name], VECTORS) for name in ("dx", "dy", "flag"))]
+    sigma_dx, sigma_dy, residual_dx, residual_dy = per_pair(on_pair, inputs, [(VECTORS, np.float32)] * 4)
+    residuals = {
+        "residual_dx": labelled(residual_dx, "change of dx that one more pass would make", "px"),
+        "residual_dy": labelled(residual_dy, "change of dy that one more pass would make", "px"),
+    }
+    return xr.Dataset(displacement_uncertainty(sigma_dx, sigma_dy) | residuals, attrs={"form": form})
+
+
+def _calibrated(
+    pair: Centred, peak: Peak, field: np.ndarray, usable: np.ndarray, grid: Grid
+) -> tuple[np.ndarray, np.ndarray]:
+    sigma, residual = np.empty((2, 2, *grid.shape))
+    for component, axis in enumerate((1, 0)):
+        asymmetry, drop = pixel_shares(pair, axis)
+        taps = _lag_taps(asymmetry, axis)
+        scatter = np.maximum(lag_sums(asymmetry, *taps, grid), 0) / peak.slope[component] ** 2  # eqs. 7 and 9
+        leverage = np.clip(lag_sums(drop, *taps, grid) / peak.drop[component] ** 2, 0, 1)  # 1 / particles that count
+        unfitted = (1 + _FITTED_PER_WINDOW[grid.x.weighting] * leverage / 2) ** 2
+        in_range = usable & (scatter * unfitted < _LARGEST_SIGMA**2)
+        variance = noise_gain(grid) * _pooled(scatter * unfitted, in_range, grid)
+
+        means = grid.average(field[component]) + np.where(in_range, peak.offset[component], 0)
+        residual[component] = restored(means, grid) - field[component]
+        # The shares of ΔC keep their mean, so `scatter` already holds a part of the residual.
+        variance += residual[component] ** 2 * np.maximum(1 - leverage * unfitted, 0)
+        sigma[component] = np.where(in_range, np.sqrt(variance), np.nan)
+    return sigma, residual
+
+
+def _lag_taps(asymmetry: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+    """The weight of each lag in the covariance sum, down and across the image.
+
+    The lags are chosen once for the pair, since a window's own covariances are too noisy to choose by. Smoothing
+    both factors of a covariance equals smoothing the weights twice.
+    """
+    twice = np.convolve(_SMOOTHING, _SMOOTHING)
+    step = max(asymmetry.size // _SAMPLED_PIXELS, 1)
+    along = _covariance(asymmetry, axis, _LONGEST_LAG + 2, step)
+    along = np.convolve(np.r_[along[2:0:-1], along], twice, "valid")
+    aside = _covariance(asymmetry, 1 - axis, _LONGEST_LAG, step)
+    # Smoothing alone spreads ΔC over three lags along the component, and interpolation over two beside it.
+    taps = np.convolve(np.ones(2 * _reach(along, 3) + 1), twice), np.ones(2 * _reach(aside, 2) + 1)
+    return taps if axis == 0 else taps[::-1]
+
+
+def _covariance(shares: np.ndarray, axis: int, longest: int, step: int) -> np.ndarray:
+    """Σ shares(p) shares(p + lag) along one image axis, over every `step`-th row."""
+    rows, columns = shares.shape
+    lags = [(lag, 0) if axis == 0 else (0, lag) for lag in range(longest + 1)]
+    return np.array(
+        [
+            np.einsum("ij,ij->", shares[: max(rows - j, 0) : step, : max(columns - i, 0)], shares[j::step, i:])
+            for j, i in lags
+        ]
+    )
+
+
+def _reach(covariance: np.ndarray, shortest: int) -> int:
+    """The last lag before the covariance falls below the truncation level."""
+    return max(int(np.cumprod(covariance[1:] > _TRUNCATION * covariance[0]).sum()), shortest)
+
+
+def _pooled(variance: np.ndarray, usable: np.ndarray, grid: Grid) -> np.ndarray:
+    """Average over the overlapping windows, all of which enter a restored vector."""
+    down, across = grid.y.overlap.power(2), grid.x.overlap.power(2)
+    return separable(down, across, np.where(usable, variance, 0)) / separable(down, across, usable.astype(float))
+
+
+def _as_published(
+    pair: Centred, peak: Peak, field: np.ndarray, usable: np.ndarray, grid: Grid
+) -> tuple[np.ndarray, np.ndarray]:
+    spread = np.sqrt([_truncated_covariance_sum(pixel_shares(pair, axis)[0], axis, grid) for axis in (1, 0)])
+
+    def shift(asymmetry: np.ndarray) -> np.ndarray:  # eq. 4
+        before, after = np.log(peak.side - asymmetry / 2), np.log(peak.side + asymmetry / 2)
+        return (after - before) / (2 * np.log(peak.side + peak.drop) - after - before) / 2
+
+    random, residual = shift(spread), shift(peak.asymmetry)  # eq. 9, section 3.1
+    in_range = (random < _LARGEST_SIGMA) & (np.abs(residual) < _LARGEST_RESIDUAL)
+    return np.where(in_range, np.hypot(random, residual), np.nan), residual
+
+
+def _truncated_covariance_sum(asymmetry: np.ndarray, axis: int, grid: Grid) -> np.ndarray:
+    """Eq. 7 over lags of up to 4 px, which each window follows outward until its covariance has faded."""
+    smooth = sum(np.float32(tap) * np.roll(asymmetry, lag, axis) for lag, tap in enumerate(_SMOOTHING, -1))
+    padded = np.pad(smooth, 4)
+    rows, columns = asymmetry.shape
+
+    def covariance(j: int, i: int) -> np.ndarray:
+        product = smooth * padded[4 + j : 4 + j + rows, 4 + i : 4 + i + columns]
+        return separable(grid.y.squared_weights, grid.x.squared_weights, product).astype(float)
+
+    total = covariance(0, 0)
+    floor = _TRUNCATION * total
+    inner = {(0, 0): np.ones(grid.shape, bool)}
+    half_plane = [(j, i) for j in range(5) for i in range(-4, 5) if (j, i) > (0, 0)]
+    for j, i in sorted(half_plane, key=lambda lag: lag[0] + abs(lag[1])):
+        term = covariance(j, i)
+        inner[j, i] = inner[-j, -i] = (term > floor) & inner[j - np.sign(j), i - np.sign(i)]
+        total = total + 2 * np.where(inner[j, i], term, 0)
+    return total

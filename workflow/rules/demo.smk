@@ -1,0 +1,12 @@
+rule demo_recordings:
+    """The demo's synthetic images, tables and mask."""
+    output:
+        [str(plan.folder.path / name) for name in demo.FILES],
+    log:
+        plan.log("recordings", "demo"),
+    threads: 1
+    params:
+        folder=lambda w: str(plan.folder.path),
+        code=code_digest("pivuq_steps.jobs.demo_recordings"),
+    script:
+        "../scripts/job.py"

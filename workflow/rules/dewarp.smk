@@ -1,0 +1,20 @@
+DEWARPED = directory(plan.batch_store("dewarped"))
+
+
+rule dewarp:
+    """Both frames of each pair, moved onto each other."""
+    input:
+        unpack(lambda w: plan.image_inputs(w.case, w.batch)),
+        displacement=lambda w: plan.vector_store(w.case, w.batch),
+    output:
+        DEWARPED if campaign.execution.keep_dewarped else temp(DEWARPED),
+    log:
+        plan.log("dewarp-{batch}"),
+    threads: BATCH_THREADS
+    params:
+        layout=lambda w: plan.image_layout(w.case, w.batch),
+        images=lambda w: plan.image_settings(w.case),
+        settings=campaign.dewarp.model_dump(),
+        code=code_digest("pivuq_steps.jobs.dewarp"),
+    script:
+        "../scripts/job.py"

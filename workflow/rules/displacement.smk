@@ -1,0 +1,50 @@
+rule background:
+    """Minimum or mean intensity over all pairs of a case."""
+    input:
+        unpack(lambda w: plan.image_inputs(w.case)),
+    output:
+        directory(plan.store("background")),
+    log:
+        plan.log("background"),
+    threads: CASE_THREADS
+    params:
+        layout=lambda w: plan.image_layout(w.case),
+        settings=lambda w: {"kind": campaign.cases[w.case].background},
+        code=code_digest("pivuq_steps.jobs.background"),
+    script:
+        "../scripts/job.py"
+
+
+rule displacement:
+    """Multi-pass evaluation of a batch of pairs."""
+    input:
+        unpack(lambda w: plan.image_inputs(w.case, w.batch)),
+    output:
+        directory(plan.batch_store("displacement")),
+    log:
+        plan.log("displacement-{batch}"),
+    threads: BATCH_THREADS
+    params:
+        layout=lambda w: plan.image_layout(w.case, w.batch),
+        images=lambda w: plan.image_settings(w.case),
+        settings=campaign.evaluation.model_dump(),
+        code=code_digest("pivuq_steps.jobs.displacement"),
+    script:
+        "../scripts/job.py"
+
+
+rule imported:
+    """A batch of vector tables from another program."""
+    input:
+        unpack(lambda w: plan.table_inputs(w.case, w.batch)),
+    output:
+        directory(plan.batch_store("imported")),
+    log:
+        plan.log("imported-{batch}"),
+    threads: 1
+    params:
+        layout=lambda w: plan.table_layout(w.case, w.batch),
+        settings=lambda w: plan.table_settings(w.case),
+        code=code_digest("pivuq_steps.jobs.imported"),
+    script:
+        "../scripts/job.py"

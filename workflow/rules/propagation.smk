@@ -1,0 +1,48 @@
+rule fields:
+    """Velocity, vorticity and divergence with their uncertainties."""
+    input:
+        displacement=plan.store("displacement"),
+        uncertainty=lambda w: plan.store(plan.propagated(w.case), w.case),
+    output:
+        directory(plan.store("fields")),
+    log:
+        plan.log("fields"),
+    threads: CASE_THREADS
+    params:
+        settings=lambda w: plan.field_settings(w.case),
+        code=code_digest("pivuq_steps.jobs.fields"),
+    script:
+        "../scripts/job.py"
+
+
+rule statistics:
+    """Means, Reynolds stresses and N_eff with their uncertainties."""
+    input:
+        fields=plan.store("fields"),
+    output:
+        directory(plan.store("statistics")),
+    log:
+        plan.log("statistics"),
+    threads: CASE_THREADS
+    params:
+        settings=lambda w: plan.statistics_settings(w.case),
+        code=code_digest("pivuq_steps.jobs.statistics"),
+    script:
+        "../scripts/job.py"
+
+
+rule averages:
+    """Each pair's mean velocity over the case's lines and regions."""
+    input:
+        fields=plan.store("fields"),
+        displacement=plan.store("displacement"),
+    output:
+        directory(plan.store("averages")),
+    log:
+        plan.log("averages"),
+    threads: 1
+    params:
+        settings=lambda w: plan.average_settings(w.case),
+        code=code_digest("pivuq_steps.jobs.averages"),
+    script:
+        "../scripts/job.py"
