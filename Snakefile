@@ -1,4 +1,4 @@
-"""PIV fields with error bars: snakemake --cores N [--configfile CAMPAIGN]. With no campaign it runs the demo."""
+# PIV fields with error bars: snakemake --cores N [--configfile CAMPAIGN]. With no campaign it runs the demo.
 
 import sys
 
@@ -29,9 +29,9 @@ wildcard_constraints:
 
 
 rule all:
+    default_target: True
     input:
         plan.targets(),
-    default_target: True
 
 
 include: "workflow/rules/displacement.smk"

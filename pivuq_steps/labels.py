@@ -94,7 +94,7 @@ def per_pair(
     def on_block(*blocks: np.ndarray) -> Any:
         leading = blocks[0].shape[:loops]
         results = [function(*(block[index] for block in blocks)) for index in np.ndindex(leading)]
-        stacked = tuple(
+        stacked: tuple[np.ndarray, ...] = tuple(
             (np.stack(parts) if len(parts) > 1 else parts[0])
             .astype(dtype, copy=False)
             .reshape(leading + parts[0].shape)

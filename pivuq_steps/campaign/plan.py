@@ -1,6 +1,7 @@
 """What each rule reads and writes for a campaign, and the settings that it depends on."""
 
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -86,7 +87,7 @@ class Plan:
         """The files behind a batch's images or, without `batch`, behind the case's background."""
         recording = self.recordings[case]
         frames = (frame for pair in recording.pairs[self._members(batch)] for frame in pair)
-        inputs: dict[str, Any] = {"images": list(dict.fromkeys(str(frame.path) for frame in frames))}
+        inputs: dict[str, Any] = {"images": list(dict.fromkeys(_for_snakemake(frame.path) for frame in frames))}
         if batch is not None:
             inputs |= _given(mask=recording.mask, background_image=recording.background)
             if self.campaign.cases[case].measures_background:
@@ -107,7 +108,7 @@ class Plan:
 
     def table_inputs(self, case: str, batch: str) -> dict[str, Any]:
         recording = self.recordings[case]
-        tables = [str(path) for path in recording.tables[self._members(batch)]]
+        tables = [_for_snakemake(path) for path in recording.tables[self._members(batch)]]
         return {"tables": tables} | _given(grid=recording.tables[0], mask=recording.mask)
 
     def table_layout(self, case: str, batch: str) -> dict[str, Any]:
@@ -140,5 +141,14 @@ class Plan:
         }
 
 
+def _for_snakemake(path: Path) -> str:
+    """An input's path from the working directory, so that moving a whole campaign does not make it look changed."""
+    relative = os.path.relpath(os.path.realpath(path.parent) if ".." in path.parts else path.parent)
+    name = os.path.normpath(os.path.join(relative, path.name))
+    if re.search(r"\{\s*\w+.*\}", name):
+        raise InputError(f"Snakemake would take the braces in {path} for a wildcard. Rename it, or link to it without.")
+    return name
+
+
 def _given(**paths: Path | None) -> dict[str, str]:
-    return {name: str(path) for name, path in paths.items() if path is not None}
+    return {name: _for_snakemake(path) for name, path in paths.items() if path is not None}

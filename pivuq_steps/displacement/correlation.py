@@ -105,8 +105,8 @@ def _find_peaks(planes: np.ndarray, pairs_left: np.ndarray, reach: int, found: n
             for i in range(size):
                 top = max(top, bits[j, i])
             highest[j] = top
-        y = highest.argmax()
-        x = bits[y].argmax()
+        y = int(highest.argmax())
+        x = int(bits[y].argmax())
         height = plane[y, x]
         dx, dy = (x if 2 * x < size else x - size), (y if 2 * y < size else y - size)
         if not height > 0 or max(abs(dx), abs(dy)) > reach:
@@ -115,7 +115,7 @@ def _find_peaks(planes: np.ndarray, pairs_left: np.ndarray, reach: int, found: n
 
         second, second_bits = np.float32(0), np.int32(0)
         while True:  # rows in falling order of their maxima, until none can hold a higher second peak
-            j = highest.argmax()
+            j = int(highest.argmax())
             if highest[j] <= second_bits:
                 break
             highest[j] = 0

@@ -15,6 +15,7 @@ from pivuq_steps.jit import kernel
 
 _TAPS = 8
 _PAD = _TAPS // 2
+_RIM = 2  # px; closer to an edge or a mask, the taps that reach beyond it spoil the interpolation
 _PHASE_BITS = 11
 _PHASES = 1 << _PHASE_BITS  # positions are rounded to 1/2048 px
 
@@ -27,10 +28,10 @@ class Frame:
         unknown = np.isnan(self._padded)
         self._unknown = unknown if unknown.any() else np.zeros((0, 0), bool)
         if self._unknown.size:
-            _extend(self._padded)
+            _extend(self._padded, self._unknown)
 
     def deformed(self, field: np.ndarray, grid: Grid, share: float) -> np.ndarray:
-        """The image at x + share × field(x); NaN where that is masked or outside. `field` is (dx, dy) on `grid`."""
+        """The image at x + share × field(x); NaN at, and close to, masks and edges. `field` is (dx, dy) on `grid`."""
         out = np.empty((grid.y.size, grid.x.size), np.float32)
         dx, dy = (grid.along_rows(share * component) for component in field)
         _deform(self._padded, self._unknown, dx, dy, *parts(grid.y.to_pixels), _tap_table(), out)
@@ -75,8 +76,8 @@ def _tap_table() -> np.ndarray:
 
 
 @kernel
-def _extend(image: np.ndarray) -> None:
-    """Replace NaN by the mean of the known pixels nearby, so that a mask's edge does not ring."""
+def _extend(image: np.ndarray, unknown: np.ndarray) -> None:
+    """Replace NaN by the mean of the known pixels nearby, so that a mask does not ring; widen `unknown` by the rim."""
     source = image.copy()
     rows, columns = image.shape
     for y in range(rows):
@@ -89,6 +90,8 @@ def _extend(image: np.ndarray) -> None:
                             total += source[j, i]
                             count += 1
                 image[y, x] = total / max(count, 1)
+                if count:
+                    unknown[max(y - _RIM, 0) : y + _RIM + 1, max(x - _RIM, 0) : x + _RIM + 1] = True
 
 
 @intrinsic
@@ -142,6 +145,8 @@ def _deform(
     place = np.empty((2, columns), np.int32)  # fixed point, in phases
     inside = np.empty(columns, np.bool_)
     half, limit = _PHASES // 2, np.float32(2**29)
+    first = _RIM * _PHASES - half
+    right, bottom = (columns - 1) * _PHASES - first, (rows - 1) * _PHASES - first
     for y in range(rows):
         shift[:] = 0.5
         for n in range(starts[y], starts[y + 1]):
@@ -154,7 +159,7 @@ def _deform(
             sane = (abs(shift[0, x]) < limit) & (abs(shift[1, x]) < limit)
             px = np.int32(x * _PHASES + np.int32(np.floor(shift[0, x] if sane else limit)))
             py = np.int32(y * _PHASES + np.int32(np.floor(shift[1, x] if sane else limit)))
-            ok = (px >= -half) & (px < columns * _PHASES - half) & (py >= -half) & (py < rows * _PHASES - half)
+            ok = (px >= first) & (px < right) & (py >= first) & (py < bottom)
             inside[x] = ok
             place[0, x], place[1, x] = (px if ok else 0), (py if ok else 0)
         for x in range(columns):

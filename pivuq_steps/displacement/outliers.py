@@ -18,10 +18,12 @@ _FAINT = 0.1  # of the neighbours' signal: such a window holds no more than the 
 _SLOPED_LAYERS = 2  # gaps follow the field's slope this many vectors deep, and are level beyond
 
 
-def valid_vectors(field: np.ndarray, peak_ratio: np.ndarray, grid: Grid, threshold: float) -> np.ndarray:
-    """Which vectors of `field` (dx, dy) pass the normalised median test and are more than a chance peak."""
+def valid_vectors(
+    field: np.ndarray, peak_ratio: np.ndarray, usable: np.ndarray, grid: Grid, threshold: float
+) -> np.ndarray:
+    """Which `usable` vectors of `field` (dx, dy) pass the normalised median test and are more than a chance peak."""
     stride = _stride(grid)
-    valid = np.isfinite(field).all(axis=0)
+    valid = usable & np.isfinite(field).all(axis=0)
     score, distance = median_test(field, valid, stride)
     # A second look without the suspects clears their sound neighbours and breaks up clusters.
     again, distance_again = median_test(field, valid & ~(score > threshold), stride)
@@ -30,7 +32,9 @@ def valid_vectors(field: np.ndarray, peak_ratio: np.ndarray, grid: Grid, thresho
     suspect = score > threshold
     plausible = distance <= max(_AGREEMENT, _PLAUSIBLE_GRADIENT * stride * grid.x.step)
     valid &= np.where(weak, ~suspect & (distance <= _AGREEMENT), ~suspect | plausible)
-    while (alone := valid & weak & (neighbours(valid, stride) < _FEWEST_NEIGHBOURS)).any():
+    # Amid outliers, even a clear peak is more likely one of them. Edges and masks lower what can be asked for.
+    needed = np.where(weak, _FEWEST_NEIGHBOURS, np.minimum(neighbours(usable, stride) // 2, _FEWEST_NEIGHBOURS))
+    while (alone := valid & (neighbours(valid, stride) < needed)).any():
         valid &= ~alone
     return valid
 

@@ -31,8 +31,8 @@ def evaluate_pair(pair: np.ndarray, grids: Sequence[Grid], threshold: float) -> 
         usable = matched.textured & (matched.known >= _LEAST_KNOWN) & ~grid.covered(masked)
         correction, peak_ratio = _correction(matched, grid, deformed=previous is not None)
         # The correction is relative to the deformation's mean over the window, not to its value at the centre.
-        means = np.where(usable, correction + [grid.average(component) for component in field], np.nan)
-        valid = valid_vectors(means, peak_ratio, grid, threshold)
+        means = correction + np.array([grid.average(component) for component in field])
+        valid = valid_vectors(means, peak_ratio, usable, grid, threshold)
         field = np.array([restored(component, grid) for component in filled(means, valid)])
         previous = grid
 

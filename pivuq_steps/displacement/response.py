@@ -9,13 +9,13 @@ with A. Because F is fixed, the noise's gain and spatial correlation follow from
 
 import math
 from functools import lru_cache
-from itertools import accumulate, product
+from itertools import accumulate, combinations_with_replacement, product
 from operator import matmul
 
 import numpy as np
 from scipy import sparse
 
-from pivuq_steps.displacement.windows import Axis, Grid, Weighting
+from pivuq_steps.displacement.windows import Axis, Grid, Weighting, separable
 
 _TERMS = {2: 12.0, 3: -19.0, 4: 8.0}  # F as {power of A: coefficient}
 _REACH = 4  # windows; the noise is uncorrelated beyond
@@ -30,9 +30,28 @@ def restored(means: np.ndarray, grid: Grid) -> np.ndarray:
 
 
 @lru_cache(maxsize=8)
-def noise_gain(grid: Grid) -> np.ndarray:
+def _noise_gain(grid: Grid) -> np.ndarray:
     """The variance of each restored vector over that of a window mean."""
     return _combined(*({key: m.diagonal() for key, m in _covariances(axis).items()} for axis in (grid.y, grid.x)))
+
+
+def restored_variance(variance: np.ndarray, known: np.ndarray, grid: Grid) -> np.ndarray:
+    """The variance of each restored vector, from that of the `known` window means, weighted by F's squared taps."""
+
+    def spread(values: np.ndarray) -> np.ndarray:
+        return np.sum([weight * separable(down, across, values) for weight, down, across in _squared_taps(grid)], 0)
+
+    return _noise_gain(grid) * spread(np.where(known, variance, 0)) / spread(known.astype(float))
+
+
+@lru_cache(maxsize=8)
+def _squared_taps(grid: Grid) -> list[tuple[float, sparse.csr_array, sparse.csr_array]]:
+    """The square of each entry of F, as a weighted sum of separable terms."""
+    down, across = _powers(grid.y), _powers(grid.x)
+    return [
+        (_TERMS[n] * _TERMS[m] * (1 if n == m else 2), down[n] * down[m], across[n] * across[m])
+        for n, m in combinations_with_replacement(_TERMS, 2)
+    ]
 
 
 def noise_correlation(spacing: tuple[float, float], window: int, weighting: Weighting, *, restore: bool) -> np.ndarray:
@@ -60,5 +79,9 @@ def _combined(down: dict[tuple[int, int], np.ndarray], across: dict[tuple[int, i
 
 def _covariances(axis: Axis) -> dict[tuple[int, int], sparse.csr_array]:
     """The covariance of Aⁿ·noise with Aᵐ·noise along one axis, for window means of unit variance."""
-    powers = list(accumulate([axis.average.astype(np.float64)] * max(_TERMS), matmul))
-    return {(n, m): powers[n - 1] @ axis.overlap @ powers[m - 1].T for n, m in product(_TERMS, repeat=2)}
+    powers = _powers(axis)
+    return {(n, m): powers[n] @ axis.overlap @ powers[m].T for n, m in product(_TERMS, repeat=2)}
+
+
+def _powers(axis: Axis) -> dict[int, sparse.csr_array]:
+    return dict(enumerate(accumulate([axis.average.astype(np.float64)] * max(_TERMS), matmul), 1))

@@ -58,7 +58,7 @@ def dewarp(
 ) -> xr.Dataset:
     """Both frames moved onto each other: each half-way, or with `one_sided` the second onto the first.
 
-    Pixels that come from outside the image or from under the mask are NaN.
+    Pixels that come from outside the image, from under the mask, or from within 2 px of either are NaN.
     """
     require_choice("scheme", scheme, "symmetric", "one_sided")
     grid = window_grid(images, displacement)

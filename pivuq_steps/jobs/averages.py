@@ -14,8 +14,8 @@ def run(job: Job) -> None:
     fields, correlation = job.open("fields"), error_correlation(job, job.open("displacement"))
     regions, averages = job.settings["regions"], []
     for name, region in regions.items():
-        extents = {dim: ends[0] if len(ends) == 1 else tuple(ends) for dim, ends in region.items() if ends}
+        x, y = (ends[0] if ends and len(ends) == 1 else ends for ends in (region["x"], region["y"]))
         with concerning(f"averages.{name}"):
-            averages.append(spatial_average(fields, correlation, **extents))
+            averages.append(spatial_average(fields, correlation, x=x, y=y))
     names = coordinate("region", np.array(list(regions), object), "name of the region", "1")
     job.write(xr.concat(averages, "region").assign_coords(names))

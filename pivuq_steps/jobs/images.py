@@ -1,7 +1,5 @@
 """The images of the jobs that read recordings."""
 
-from pathlib import Path
-
 import xarray as xr
 
 from pivuq_steps.displacement.background import without_background
@@ -12,7 +10,7 @@ from pivuq_steps.jobs.job import Job
 
 
 def pairs_of(job: Job) -> list[Pair]:
-    files = [Path(name) for name in job.inputs["images"]]
+    files = job.paths("images")
     return [
         (Frame(files[a], page_a), Frame(files[b], page_b)) for (a, page_a), (b, page_b) in job.params["layout"]["pairs"]
     ]

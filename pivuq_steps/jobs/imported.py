@@ -6,7 +6,7 @@ from pivuq_steps.labels import pair_coordinate
 
 
 def run(job: Job) -> None:
-    layout, tables = job.params["layout"], job.inputs["tables"]
+    layout, tables = job.params["layout"], job.paths("tables")
     shape = tuple(layout["shape"]) or None
     vectors = read_vectors(tables, image_shape=shape, mask=job.path("mask"), grid_from=job.path("grid"), **job.settings)
     job.write(vectors.assign_coords(pair_coordinate(layout["first"], len(tables))))

@@ -1,5 +1,6 @@
 """One job, as Snakemake describes it."""
 
+import os
 import sys
 import traceback
 from collections.abc import Mapping
@@ -32,7 +33,11 @@ class Job:
 
     def path(self, name: str) -> Path | None:
         """An optional input."""
-        return Path(self.inputs[name]) if name in self.inputs else None
+        return Path(os.path.abspath(self.inputs[name])) if name in self.inputs else None
+
+    def paths(self, name: str) -> list[Path]:
+        """A list of inputs, as messages should name them."""
+        return [Path(os.path.abspath(path)) for path in self.inputs[name]]
 
     def open(self, name: str, *, pairs: int | None = None) -> xr.Dataset:
         """An input store, lazily, in chunks of whole fields: `pairs` of them, or as many as make a stored chunk."""

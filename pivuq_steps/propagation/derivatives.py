@@ -26,7 +26,10 @@ def vorticity(fields: xr.Dataset, correlation: ErrorCorrelation) -> xr.Dataset:
 def divergence(fields: xr.Dataset, correlation: ErrorCorrelation) -> xr.Dataset:
     """Central-difference `divergence` and its uncertainty: in-plane, or 3-D given `w` and a `z` (eq. 43)."""
     spatial = "w" in fields and "z" in fields.dims
-    terms = [_derivative(fields, name, dim, correlation) for name, dim in ("ux", "vy", "wz")[: 3 if spatial else 2]]
+    terms = [
+        _derivative(fields, name, dim, correlation)
+        for name, dim in zip("uvw", "xyz" if spatial else "xy", strict=False)
+    ]
     value, variance = (sum(parts[1:], parts[0]) for parts in zip(*terms, strict=True))
     long_name = "divergence" if spatial else "in-plane divergence"
     return measured("divergence", value, variance**0.5, long_name, f"1/{time_unit(fields.u)}")

@@ -51,7 +51,7 @@ class _Samples:
         of_mean = variance * tau / count * (1 if self.published else _widening(tau, scatter))
         # ln τ = ln(spectrum) - ln(variance), and the two are correlated. One lag's worth of doubt always remains.
         tau_of_square = fitted_sums(self._centred(self.fluctuation[index] ** 2)[1], count)[0]
-        doubt = np.sqrt(np.maximum(scatter + (2 * np.minimum(tau_of_square, tau) - 4 * tau) / count, 4 / count))
+        doubt = np.sqrt(np.maximum(scatter + (2 * tau_of_square - 4 * tau) / count, 4 / count))
         # Gaps thin out the correlated neighbours. That counts for N_eff, but the flow's time scale is free of it.
         share = 1 if self.published else pair_shares(self.valid, self.tau[index])
         return [

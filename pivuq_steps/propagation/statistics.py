@@ -37,7 +37,7 @@ def statistics(
         raise InputError(f"rate must be a positive number, not {rate}.")
     inputs = [*names, *(f"sigma_{name}" for name in names), "flag"]
     fields = _in_tiles(fields[[name for name in inputs if name in fields]])
-    present = xr.concat([np.isfinite(fields[name]) for name in names], "component").all("component")
+    present = (abs(fields[list(names)]) < np.inf).to_dataarray().all("variable")
     if "flag" in fields:
         present &= fields.flag == Flag.MEASURED
     wanted = _moments_of(names, component_correlation)

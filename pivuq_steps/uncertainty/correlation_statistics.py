@@ -11,7 +11,7 @@ import xarray as xr
 
 from pivuq_steps.displacement.matching import Centred, Peak, centred, lag_sums, peak_sums, pixel_shares
 from pivuq_steps.displacement.outliers import filled
-from pivuq_steps.displacement.response import noise_gain, restored
+from pivuq_steps.displacement.response import restored, restored_variance
 from pivuq_steps.displacement.steps import window_grid
 from pivuq_steps.displacement.windows import Grid, separable
 from pivuq_steps.flags import Flag
@@ -21,7 +21,7 @@ _SMOOTHING = np.array([0.25, 0.5, 0.25])
 _TRUNCATION = 0.05  # the covariance sum ends where S / S₀₀ falls below this
 _LONGEST_LAG = 8
 _SAMPLED_PIXELS = 1 << 17  # plenty for the covariance of a whole image
-_LARGEST_SIGMA = 0.5  # px; eq. 9 holds to about 0.3 px and is meaningless well beyond
+_LARGEST_SIGMA = 0.4  # px; eq. 9 levels off here, whatever the true error
 _LARGEST_RESIDUAL = 1.0  # px; the three points no longer straddle the peak
 # Dewarping along the measured vectors hides the scatter that they have fitted. To first order it hides this many
 # times the window's leverage: 2∫H - ∫H² over all wavenumbers, for the evaluation's response H, in window areas.
@@ -73,7 +73,9 @@ def _calibrated(
         leverage = np.clip(lag_sums(drop, *taps, grid) / peak.drop[component] ** 2, 0, 1)  # 1 / particles that count
         unfitted = (1 + _FITTED_PER_WINDOW[grid.x.weighting] * leverage / 2) ** 2
         in_range = usable & (scatter * unfitted < _LARGEST_SIGMA**2)
-        variance = noise_gain(grid) * _pooled(scatter * unfitted, in_range, grid)
+        variance = restored_variance(np.minimum(scatter * unfitted, _LARGEST_SIGMA**2), usable, grid)
+        # A window cut by an edge or a mask measures off its centre, by (1 - known) half widths, and is extrapolated.
+        variance *= (2 - pair.known) ** 2
 
         means = grid.average(field[component]) + np.where(in_range, peak.offset[component], 0)
         residual[component] = restored(means, grid) - field[component]
@@ -114,12 +116,6 @@ def _covariance(shares: np.ndarray, axis: int, longest: int, step: int) -> np.nd
 def _reach(covariance: np.ndarray, shortest: int) -> int:
     """The last lag before the covariance falls below the truncation level."""
     return max(int(np.cumprod(covariance[1:] > _TRUNCATION * covariance[0]).sum()), shortest)
-
-
-def _pooled(variance: np.ndarray, usable: np.ndarray, grid: Grid) -> np.ndarray:
-    """Average over the overlapping windows, all of which enter a restored vector."""
-    down, across = grid.y.overlap.power(2), grid.x.overlap.power(2)
-    return separable(down, across, np.where(usable, variance, 0)) / separable(down, across, usable.astype(float))
 
 
 def _as_published(

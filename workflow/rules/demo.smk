@@ -1,7 +1,10 @@
+import os
+
+
 rule demo_recordings:
     """The demo's synthetic images, tables and mask."""
     output:
-        [str(plan.folder.path / name) for name in demo.FILES],
+        [os.path.relpath(plan.folder.path / name) for name in demo.FILES],
     log:
         plan.log("recordings", "demo"),
     threads: 1

@@ -1,0 +1,42 @@
+PYTHON ?= python3
+BIN := .venv/bin
+READY := .venv/.ready
+
+.PHONY: demo test lint benchmarks schema pins
+
+demo: $(READY)
+	$(BIN)/pivuq demo pivuq-demo
+
+test: $(READY) .venv/.dev
+	$(BIN)/pytest -n 2 --dist loadgroup
+
+lint: $(READY) .venv/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/snakefmt --check Snakefile workflow
+
+benchmarks: $(READY) .venv/.dev
+	$(BIN)/pip install --quiet --no-deps -r envs/peers.txt
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.accuracy
+
+schema: $(READY)
+	$(BIN)/python -m pivuq_steps.campaign.schema > workflow/schemas/campaign.schema.json
+
+# Needs uv. Existing pins are kept where they still fit pyproject.toml.
+COMPILE := uv pip compile --quiet --no-header --no-annotate --python-version 3.11 pyproject.toml
+pins:
+	$(COMPILE) --extra dev -o envs/requirements-dev.txt
+	$(COMPILE) --constraints envs/requirements-dev.txt -o envs/requirements.txt
+
+$(READY): pyproject.toml envs/requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.12")'
+	$(PYTHON) -m venv .venv
+	$(BIN)/pip install --quiet -r envs/requirements.txt
+	$(BIN)/pip install --quiet --no-deps --editable .
+	touch $@
+
+.venv/.dev: envs/requirements-dev.txt | $(READY)
+	$(BIN)/pip install --quiet -r envs/requirements-dev.txt
+	touch $@

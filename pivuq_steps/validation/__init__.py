@@ -1,0 +1,1 @@
+"""Numerical experiments that compare the steps with known truth."""

@@ -1,0 +1,16 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=30, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def sample_data():
+    folder = os.environ.get("PIVUQ_SAMPLE_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set PIVUQ_SAMPLE_DATA to the folder of public sample recordings")
+    return Path(folder).absolute()

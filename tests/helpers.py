@@ -1,0 +1,54 @@
+import subprocess
+import sys
+import warnings
+from pathlib import Path
+
+import numpy as np
+import tifffile
+import xarray as xr
+
+import pivuq_steps as steps
+from pivuq_steps.synthetic import Scene, render_pair, uniform
+
+ROOT = Path(__file__).parents[1]
+SHIFT = uniform(2.3, -1.4)
+
+
+def pivuq(*arguments, cwd=None, env=None):
+    command = [sys.executable, "-m", "pivuq_steps", *map(str, arguments)]
+    done = subprocess.run(command, capture_output=True, text=True, cwd=cwd, env=env, check=False)
+    assert "Traceback" not in done.stdout + done.stderr, done.stderr
+    return done
+
+
+def run_campaign(folder, text, *options, succeeds=True):
+    (folder / "campaign.yaml").write_text(text, encoding="utf-8")
+    done = pivuq("run", folder / "campaign.yaml", "--cores", "2", *options)
+    assert (done.returncode == 0) == succeeds, done.stdout + done.stderr
+    return done
+
+
+def result(folder, case, store):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        return xr.open_zarr(folder / "results" / "cases" / case / f"{store}.zarr").load()
+
+
+def write_pairs(folder, count, flow=SHIFT, shape=(96, 128), first=1):
+    folder.mkdir(parents=True, exist_ok=True)
+    for number in range(first, first + count):
+        for letter, frame in zip("ab", render_pair(flow, Scene(shape=shape), seed=number), strict=True):
+            tifffile.imwrite(folder / f"B{number}{letter}.tif", frame)
+
+
+def with_uncertainty(images, **options):
+    vectors = steps.evaluate(images, **options)
+    return vectors, steps.correlation_statistics(steps.dewarp(images, vectors), vectors)
+
+
+def exact_vectors(flow, shape, pairs=1, window=32):
+    y, x = (np.arange((window - 1) / 2, size - window / 2, window / 2) for size in shape)
+    dx, dy = (np.tile(part, (pairs, 1, 1)) for part in flow(*np.meshgrid(x, y)))
+    dims = ("pair", "y", "x")
+    variables = {"dx": (dims, dx), "dy": (dims, dy), "flag": (dims, np.zeros(dx.shape, np.uint8))}
+    return xr.Dataset(variables, {"y": y, "x": x}, {"window": window})

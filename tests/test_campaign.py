@@ -1,0 +1,91 @@
+import re
+import shutil
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pivuq_steps import InputError
+from pivuq_steps.campaign import code
+from pivuq_steps.campaign.loading import read_settings, validated
+from pivuq_steps.campaign.schema import schema_text
+from pivuq_steps.campaign.snakefile import plan_for
+from pivuq_steps.quantities import TIMES, in_si
+from tests.helpers import ROOT, write_pairs
+
+CASE = "cases: {jet: {images: a}}\n"
+
+
+def load(folder, text):
+    (folder / "c.yaml").write_text(text, encoding="utf-8")
+    return validated(read_settings(folder / "c.yaml"), folder / "c.yaml")
+
+
+def test_quantities_and_names_are_read_as_people_write_them(tmp_path):
+    campaign = load(tmp_path, "cases:\n  010: {images: a, dt: 12 µs, scale: 1e-5, rate: 2kHz}\nevaluation:\n")
+    case = campaign.cases["010"]
+    assert (case.dt, case.scale, case.rate, campaign.evaluation.windows) == (12e-6, 1e-5, 2000, [64, 32, 32])
+
+
+@given(st.floats(1e-9, 1e9), st.sampled_from(list(TIMES)), st.sampled_from(["", " "]))
+def test_any_number_with_a_unit(value, unit, space):
+    assert in_si(f"{value}{space}{unit}", TIMES) == pytest.approx(value * TIMES[unit], rel=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (CASE + "evaluation: {overlapp: 0.5}", 'unknown key "evaluation.overlapp". Did you mean "overlap"?'),
+        ("cases: {jet: {vectors: {files: a, windw: 3}}}", 'Did you mean "window"?'),
+        ("cases: {jet: {images: a, averages: {one: {z: 3}}}}", "The keys here are x, y"),
+        (CASE + "overlap: 0.5", "It belongs under evaluation"),
+        (CASE + "evaluation: {overlap: 50}", "evaluation.overlap: it should be less than 1, not 50"),
+        ("cases: {jet: {images: a, dt: 12 mm}}", 'cases.jet.dt: "12 mm" is not a number'),
+        ("cases: {jet: {images: a, dt: 0}}", "cases.jet.dt: it should be greater than 0"),
+        ("cases: {jet: {images: a, scale: .nan}}", "cases.jet.scale"),
+        ("cases: {jet: {images: a, pairing: reference}}", "Give both or neither"),
+        ("cases: {jet: {images: a, vectors: {files: b}}}", "vectors.window"),
+        ("cases: {jet: {vectors: {files: b, units: mm}}}", "does not say what u and v are in"),
+        ("cases: {jet: {dt: 1}}", 'neither "images" nor "vectors"'),
+        ("cases: {../up: {images: a}}", "a name becomes a folder"),
+        ("cases: {jet: {images: a}, Jet: {images: b}}", "letter case"),
+        ("cases:\n  jet: {images: a}\n  jet: {images: b}", 'line 3: the key "jet" is repeated'),
+        ("cases:\n  jet:\n    images: *.tif", "quote a pattern"),
+        (CASE + "uncertainty: {propagate: imported}", 'no case has "vectors"'),
+        (CASE + "uncertainty: {error_correlation: [0.45]}", "starts at lag 0"),
+        ("output: here", 'the key "cases" is missing'),
+        ("", "holds no keys"),
+    ],
+)
+def test_mistakes_get_advice(tmp_path, text, message):
+    with pytest.raises(InputError, match=rf"c\.yaml.*{re.escape(message)}"):
+        load(tmp_path, text)
+
+
+def test_batches_keep_their_members_when_files_are_appended(tmp_path):
+    write_pairs(tmp_path / "data [1]", 5)
+    load(tmp_path, "cases: {jet: {images: 'data [1]'}}\nexecution: {batch_size: 2}")
+    before = plan_for([tmp_path / "c.yaml"], {})
+    write_pairs(tmp_path / "data [1]", 6, first=6)
+    after = plan_for([tmp_path / "c.yaml"], {})
+    assert (len(before.batches("jet")), len(after.batches("jet")), list(after.recordings)) == (3, 6, ["jet"])
+    for batch in before.batches("jet")[:2]:
+        assert before.image_inputs("jet", batch) == after.image_inputs("jet", batch)
+        assert before.image_layout("jet", batch) == after.image_layout("jet", batch)
+
+
+def test_a_code_digest_follows_the_imports_of_its_job(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "pivuq_steps", tmp_path / "pivuq_steps", ignore=shutil.ignore_patterns("__pycache__"))
+    monkeypatch.setattr(code, "_ROOT", tmp_path)
+
+    def digests():
+        return [code.code_digest.__wrapped__(f"pivuq_steps.jobs.{job}") for job in ("statistics", "displacement")]
+
+    before = digests()
+    with (tmp_path / "pivuq_steps/propagation/time_correlation.py").open("a") as module:
+        module.write("_PENALTY = 2\n")
+    assert [old == new for old, new in zip(before, digests(), strict=True)] == [False, True]
+
+
+def test_the_schema_is_up_to_date():
+    assert (ROOT / "workflow/schemas/campaign.schema.json").read_text().strip() == schema_text(), "run make schema"

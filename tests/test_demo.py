@@ -1,0 +1,44 @@
+import os
+import subprocess
+import sys
+import zipfile
+
+import numpy as np
+
+from pivuq_steps.synthetic.demo import demo_flow
+from pivuq_steps.validation.scenes import errors, sigmas
+from pivuq_steps.validation.scores import rms_ratio
+from tests.helpers import ROOT, pivuq, result
+
+
+def assert_demo_is_right(folder):
+    vectors = result(folder, "wake", "displacement")
+    error = np.concatenate([errors(vectors.isel(pair=[n]), demo_flow(n)) for n in vectors.pair.values], axis=1)
+    inner = np.s_[..., 1:-2, 1:-1]
+    assert 0.8 < rms_ratio(error[inner], sigmas(result(folder, "wake", "correlation_statistics"))[inner]) < 1.2
+    np.testing.assert_allclose(result(folder, "tables", "fields").sigma_u, 0.05 * 0.5, rtol=1e-6)
+
+
+def test_plain_snakemake_runs_the_demo(tmp_path):
+    command = [sys.executable, "-m", "snakemake", "--cores", "2", "--directory", tmp_path]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stderr
+    assert_demo_is_right(tmp_path)
+
+
+def test_the_wheel_runs_its_demo_from_an_empty_folder(tmp_path):
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
+    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
+        wheel.extractall(tmp_path / "site")
+    (tmp_path / "empty").mkdir()
+    done = pivuq("demo", cwd=tmp_path / "empty", env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
+    assert done.returncode == 0, done.stderr
+    assert str(tmp_path / "site") in (tmp_path / "empty/pivuq-demo/results/logs/snakemake.log").read_text()
+    assert_demo_is_right(tmp_path / "empty/pivuq-demo")
+
+
+def test_the_demo_does_not_overwrite_a_users_campaign(tmp_path):
+    (tmp_path / "campaign.yaml").write_text("mine")
+    done = pivuq("demo", tmp_path)
+    assert (done.returncode, (tmp_path / "campaign.yaml").read_text()) == (1, "mine")
+    assert "is not the demo's" in done.stderr

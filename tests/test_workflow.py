@@ -1,0 +1,126 @@
+import json
+import re
+
+import numpy as np
+import pytest
+import tifffile
+import xarray as xr
+from PIL import Image
+
+import pivuq_steps as steps
+from pivuq_steps.validation.scenes import errors
+from pivuq_steps.validation.scores import rms
+from tests.helpers import SHIFT, pivuq, result, run_campaign, with_uncertainty, write_pairs
+
+CAMPAIGN = """
+cases:
+  Düse 1:
+    images: data/*.tif
+    mask: wall.png
+    scale: 0.1 mm
+    dt: 1e-3
+    averages: {row: {y: 5 mm}, all: {}}
+execution: {batch_size: 3}
+"""
+CASE = "Düse 1"
+shared_run = pytest.mark.xdist_group("campaign")
+
+
+@pytest.fixture(scope="module")
+def campaign(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("run") / "it's a {folder} $HOME; [1]"
+    write_pairs(folder / "data", 5)
+    tifffile.imwrite(folder / "data/B4b.tif", np.zeros((96, 128), np.uint16))
+    Image.fromarray(np.indices((96, 128))[1] < 24).save(folder / "wall.png")
+    return folder, run_campaign(folder, CAMPAIGN)
+
+
+def planned_rules(folder, text):
+    (folder / "changed.yaml").write_text(text, encoding="utf-8")
+    done = pivuq("run", folder / "changed.yaml", "-n")
+    assert done.returncode == 0, done.stderr
+    return set(re.findall(r"^(?:local)?rule (\w+):", done.stdout + done.stderr, re.MULTILINE)) - {"all"}
+
+
+@shared_run
+def test_the_workflow_equals_the_steps_and_the_truth(campaign):
+    folder, _ = campaign
+    vectors, uncertainty = with_uncertainty(steps.read_images(folder / "data", mask=folder / "wall.png"))
+    xr.testing.assert_equal(result(folder, CASE, "displacement"), vectors)
+    xr.testing.assert_equal(result(folder, CASE, "correlation_statistics"), uncertainty)
+    assert rms(errors(vectors, SHIFT)) < 0.01
+    statistics, averages = result(folder, CASE, "statistics"), result(folder, CASE, "averages")
+    assert (statistics.mean_u.median(), statistics.mean_v.median()) == pytest.approx((0.23, 0.14), abs=1e-3)
+    assert averages.n_valid.sel(pair=0, region=["row", "all"]).values.tolist() == [6, 30]
+
+
+@shared_run
+def test_a_blank_frame_is_named_and_costs_only_its_pair(campaign):
+    folder, done = campaign
+    assert re.search(r'warning: case "Düse 1": pair 3 .*B4b\.tif is blank', done.stderr)
+    assert (result(folder, CASE, "displacement").flag == 2).all(("y", "x")).values.tolist() == [0, 0, 0, 1, 0]
+    assert (result(folder, CASE, "statistics").n_valid.values == [0, 4, 4, 4, 4, 4, 4]).all()
+
+
+@shared_run
+def test_every_store_describes_itself(campaign):
+    folder, _ = campaign
+    stores = [path.relative_to(folder / "results/cases" / CASE) for path in folder.glob("results/**/*.zarr")]
+    assert sum("dewarped" in path.parts for path in stores) == 2
+    for path in stores:
+        dataset = result(folder, CASE, path.with_suffix(""))
+        assert (dataset.format_version, dataset.pivuq_steps_version) == (1, steps.__version__)
+        assert json.loads(dataset.settings)["displacement"]["windows"] == [64, 32, 32]
+        for name, variable in dataset.variables.items():
+            assert {"units", "long_name"} <= set(variable.attrs), (path, name)
+
+
+@shared_run
+def test_only_what_a_setting_feeds_runs_again(campaign):
+    folder, _ = campaign
+    assert planned_rules(folder, CAMPAIGN) == set()
+    assert planned_rules(folder, CAMPAIGN.replace("1e-3", "2e-3")) == {"fields", "statistics", "averages"}
+    rules = planned_rules(folder, CAMPAIGN + "dewarp: {scheme: one_sided}")
+    assert "dewarp" in rules
+    assert "displacement" not in rules
+
+
+def test_imported_vectors_get_uncertainties_from_their_images(tmp_path):
+    write_pairs(tmp_path, 2)
+    x, y = (axis.ravel() for axis in np.meshgrid(15.5 + 16 * np.arange(7), 15.5 + 16 * np.arange(5)))
+    for number, bias in enumerate((0, 0.2)):
+        np.savetxt(tmp_path / f"{number}.csv", np.column_stack([x, y, 0 * x + 2.3 + bias, 0 * x + 1.4]), delimiter=",")
+    text = """
+    cases:
+      both: {images: '*.tif', vectors: {files: '*.csv', y_axis: up, window: 32}}
+      bare: {vectors: {files: '*.csv'}}
+    execution: {batch_size: 1, keep_dewarped: false}
+    """
+    done = run_campaign(tmp_path, text)
+    np.testing.assert_allclose(result(tmp_path, "both", "fields").sigma_u.median(("y", "x")), [0, 0.2], atol=0.02)
+    assert not list(tmp_path.glob("results/**/dewarped/*"))
+    assert 'case "bare": the tables give no uncertainties' in done.stderr
+    assert result(tmp_path, "bare", "fields").sigma_u.isnull().all()
+    np.testing.assert_allclose(result(tmp_path, "bare", "statistics").R_uu, 0.02, rtol=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("damage", "message"),
+    [
+        (lambda path: path.unlink(), r'case "jet": 3 images match \*\.tif.*even number.*B2a\.tif'),
+        (lambda path: tifffile.imwrite(path, np.ones((64, 80), np.uint8)), r"B2b\.tif is 80 × 64 px.*128 × 96"),
+        (lambda path: path.write_bytes(path.read_bytes()[:5000]), r"B2b\.tif is cut short"),
+    ],
+)
+def test_bad_recordings_end_in_one_clear_message(tmp_path, damage, message):
+    write_pairs(tmp_path, 2)
+    damage(tmp_path / "B2b.tif")
+    done = run_campaign(tmp_path, "cases: {jet: {images: '*.tif'}}", succeeds=False)
+    assert re.fullmatch(rf"error: .*{message}.*", done.stderr.splitlines()[-1])
+    assert not list(tmp_path.glob("results/**/*.zarr*"))
+
+
+def test_a_misspelt_key_stops_before_anything_is_written(tmp_path):
+    done = run_campaign(tmp_path, "cases: {jet: {imagess: a}}", succeeds=False)
+    assert 'Did you mean "images"?' in done.stderr
+    assert [path.name for path in tmp_path.iterdir()] == ["campaign.yaml"]
