@@ -20,6 +20,7 @@ benchmarks: $(READY) .venv/.dev
 	$(BIN)/pip install --quiet --no-deps -r envs/peers.txt
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.methods
 
 schema: $(READY)
 	$(BIN)/python -m pivuq_steps.campaign.schema > workflow/schemas/campaign.schema.json

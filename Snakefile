@@ -8,8 +8,10 @@ from snakemake.exceptions import WorkflowError
 
 from pivuq_steps.campaign import demo
 from pivuq_steps.campaign.code import code_digest
+from pivuq_steps.campaign.plan import SAMPLE
 from pivuq_steps.campaign.snakefile import plan_for
 from pivuq_steps.errors import InputError
+from pivuq_steps.uncertainty.methods import METHODS
 
 try:
     plan = plan_for(workflow.overwrite_configfiles, workflow.config_settings.config)
@@ -36,6 +38,7 @@ rule all:
 
 include: "workflow/rules/displacement.smk"
 include: "workflow/rules/dewarp.smk"
+include: "workflow/rules/calibration.smk"
 include: "workflow/rules/uncertainty.smk"
 include: "workflow/rules/gather.smk"
 include: "workflow/rules/propagation.smk"

@@ -17,6 +17,7 @@ from pivuq.disparity import sws
 import pivuq_steps as steps
 from benchmarks.peers import openpiv_vectors
 from pivuq_steps.synthetic import Scene, turbulence
+from pivuq_steps.uncertainty.methods import METHODS, method
 from pivuq_steps.validation.scenes import recording
 
 
@@ -38,6 +39,7 @@ def main() -> None:
     # pivuq cannot interpolate vectors with today's SciPy, so it is handed a field per pixel, free of charge.
     field = np.array(flow(*np.indices((1024, 1024))[::-1]))
     frames = images.image.values[0].astype(float)
+    dewarped, calibration = steps.dewarp(images, vectors), steps.calibrate(images)
     back_ends = {
         f"OpenPIV, {backend}, {precision}": partial(openpiv_vectors, images, backend=backend, precision=precision)
         for backend in ("auto", "scipy")  # "auto" takes every kernel that openpiv-rust has
@@ -48,6 +50,7 @@ def main() -> None:
             "evaluation": lambda: steps.evaluate(images),
             **back_ends,
             "uncertainty": lambda: steps.correlation_statistics(steps.dewarp(images, vectors), vectors),
+            **{name: partial(method(name), dewarped, vectors, calibration) for name in METHODS},
             "pivuq sws": lambda: sws(frames, field, window_size=32, grid_size=16, warp_order=-1),
         }
     )
@@ -55,6 +58,7 @@ def main() -> None:
         print(f"{name:36} {value:6.3f} s")
     print(f"fastest OpenPIV / evaluation: {min(seconds[name] for name in back_ends) / seconds['evaluation']:.1f}")
     print(f"pivuq sws / dewarp and correlation statistics: {seconds['pivuq sws'] / seconds['uncertainty']:.1f}")
+    print(f"all four methods / evaluation: {sum(seconds[name] for name in METHODS) / seconds['evaluation']:.2f}")
 
 
 if __name__ == "__main__":

@@ -33,7 +33,7 @@ evaluation:
   overlap: 0.5
 
 uncertainty:
-  methods: [correlation_statistics]
+  methods: [correlation_statistics, snr, moment_of_correlation, image_matching] # by default, the first two
   propagate: correlation_statistics # a case with no images takes `imported`
 
 execution:

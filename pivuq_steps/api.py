@@ -1,9 +1,12 @@
 """Where the public names of `pivuq_steps` come from."""
 
 # ruff: noqa: F401
+from pivuq_steps.calibration.diagnostics import diagnose
+from pivuq_steps.calibration.scores import coverage, relative_coverage_index, rms_ratio
+from pivuq_steps.calibration.steps import calibrate
 from pivuq_steps.displacement.background import background, without_background
 from pivuq_steps.displacement.steps import dewarp, evaluate
-from pivuq_steps.errors import InputError
+from pivuq_steps.errors import DoubtfulResult, InputError
 from pivuq_steps.io.images import read_images
 from pivuq_steps.io.vectors import read_vectors
 from pivuq_steps.propagation.averages import spatial_average
@@ -11,4 +14,8 @@ from pivuq_steps.propagation.derivatives import divergence, vorticity
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation
 from pivuq_steps.propagation.statistics import statistics
 from pivuq_steps.propagation.velocity import velocity
-from pivuq_steps.uncertainty.correlation_statistics import correlation_statistics
+from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
+from pivuq_steps.uncertainty.methods.image_matching import image_matching
+from pivuq_steps.uncertainty.methods.moment_of_correlation import moment_of_correlation
+from pivuq_steps.uncertainty.methods.snr import snr
+from pivuq_steps.uncertainty.snr_model import fit_snr_model, published_snr_model, snr_bounds

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """A file or setting cannot be used. The message names it, the cause and the remedy."""
 
 
+class DoubtfulResult(UserWarning):
+    """A result exists but deserves less trust than it seems to. The message says why, and what to do."""
+
+
 @contextmanager
 def concerning(subject: str) -> Iterator[None]:
     """Say in which case or file an `InputError` arose."""

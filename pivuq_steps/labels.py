@@ -40,6 +40,11 @@ def pair_coordinate(first: int, count: int) -> dict[str, Any]:
     return coordinate("pair", np.arange(first, first + count), "number of the pair, from 0", "1")
 
 
+def pairs_dataset(pairs: np.ndarray) -> xr.Dataset:
+    """An array (pair, frame, row, column) as `read_images` would give it."""
+    return xr.Dataset({"image": (("pair", *PIXELS), pairs.astype(np.float32))}, coords=pair_coordinate(0, len(pairs)))
+
+
 def displacement_dataset(
     dx: xr.DataArray, dy: xr.DataArray, flag: xr.DataArray, y: np.ndarray, x: np.ndarray, **attrs: Any
 ) -> xr.Dataset:

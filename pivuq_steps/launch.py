@@ -50,10 +50,7 @@ def launch(plan: Plan, campaign: Path, cores: int | str, options: Sequence[str])
 
 def warnings_of(plan: Plan) -> list[str]:
     """The warnings of the jobs that made the campaign's present results."""
-    logs = []
-    for case, recording in plan.recordings.items():
-        evaluated = [] if recording.tables else [f"displacement-{batch}" for batch in plan.batches(case)]
-        logs += [Path(plan.log(name, case)) for name in (*evaluated, "fields")]
+    logs = [Path(log) for case in plan.recordings for log in plan.logs(case)]
     return _lines([path for path in logs if path.exists()], "warning: ")
 
 

@@ -52,6 +52,8 @@ def test_any_number_with_a_unit(value, unit, space):
         ("cases:\n  jet: {images: a}\n  jet: {images: b}", 'line 3: the key "jet" is repeated'),
         ("cases:\n  jet:\n    images: *.tif", "quote a pattern"),
         (CASE + "uncertainty: {propagate: imported}", 'no case has "vectors"'),
+        (CASE + "uncertainty: {propagate: image_matching}", "which uncertainty.methods does not list"),
+        (CASE + "uncertainty: {methods: [sner]}", "'moment_of_correlation' or 'snr', not 'sner'"),
         (CASE + "uncertainty: {error_correlation: [0.45]}", "starts at lag 0"),
         ("output: here", 'the key "cases" is missing'),
         ("", "holds no keys"),

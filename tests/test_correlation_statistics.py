@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import pivuq_steps as steps
+from pivuq_steps.calibration.scores import coverage, rms, rms_ratio
 from pivuq_steps.synthetic import Scene, uniform, vortex
 from pivuq_steps.validation.scenes import SWEEPS, errors, recording, sigmas
-from pivuq_steps.validation.scores import coverage, rms, rms_ratio
 from tests.helpers import SHIFT, exact_vectors, with_uncertainty
 
 SCENES = {name: scene for sweep in SWEEPS.values() for name, scene in sweep.items()}

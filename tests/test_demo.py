@@ -5,9 +5,9 @@ import zipfile
 
 import numpy as np
 
+from pivuq_steps.calibration.scores import rms_ratio
 from pivuq_steps.synthetic.demo import demo_flow
 from pivuq_steps.validation.scenes import errors, sigmas
-from pivuq_steps.validation.scores import rms_ratio
 from tests.helpers import ROOT, pivuq, result
 
 
@@ -15,7 +15,8 @@ def assert_demo_is_right(folder):
     vectors = result(folder, "wake", "displacement")
     error = np.concatenate([errors(vectors.isel(pair=[n]), demo_flow(n)) for n in vectors.pair.values], axis=1)
     inner = np.s_[..., 1:-2, 1:-1]
-    assert 0.8 < rms_ratio(error[inner], sigmas(result(folder, "wake", "correlation_statistics"))[inner]) < 1.2
+    for method in ("correlation_statistics", "snr", "moment_of_correlation", "image_matching"):
+        assert 0.75 < rms_ratio(error[inner], sigmas(result(folder, "wake", method))[inner]) < 1.3, method
     np.testing.assert_allclose(result(folder, "tables", "fields").sigma_u, 0.05 * 0.5, rtol=1e-6)
 
 

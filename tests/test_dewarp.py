@@ -5,9 +5,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pivuq_steps as steps
+from pivuq_steps.calibration.scores import rms
 from pivuq_steps.synthetic import Scene, uniform
 from pivuq_steps.validation.scenes import recording
-from pivuq_steps.validation.scores import rms
 from tests.helpers import exact_vectors
 
 SHAPE = (96, 128)

@@ -8,8 +8,8 @@ import xarray as xr
 from PIL import Image
 
 import pivuq_steps as steps
+from pivuq_steps.calibration.scores import rms
 from pivuq_steps.validation.scenes import errors
-from pivuq_steps.validation.scores import rms
 from tests.helpers import SHIFT, pivuq, result, run_campaign, with_uncertainty, write_pairs
 
 CAMPAIGN = """
@@ -55,6 +55,17 @@ def test_the_workflow_equals_the_steps_and_the_truth(campaign):
 
 
 @shared_run
+def test_the_twin_feeds_the_snr_bounds_and_the_vorticity(campaign):
+    folder, _ = campaign
+    calibration, snr, fields = (result(folder, CASE, store) for store in ("calibration", "snr", "fields"))
+    assert calibration.particle_diameter.item() == pytest.approx(3, abs=0.1)
+    model = calibration.snr_model.sel(correlation="standard", metric="ppr")
+    xr.testing.assert_allclose(snr.error_high95, steps.snr_bounds(snr.ppr, model).error_high95)
+    expected = steps.vorticity(fields, steps.ErrorCorrelation.from_calibration(calibration))
+    xr.testing.assert_allclose(fields.sigma_vorticity, expected.sigma_vorticity)
+
+
+@shared_run
 def test_a_blank_frame_is_named_and_costs_only_its_pair(campaign):
     folder, done = campaign
     assert re.search(r'warning: case "Düse 1": pair 3 .*B4b\.tif is blank', done.stderr)
@@ -70,7 +81,8 @@ def test_every_store_describes_itself(campaign):
     for path in stores:
         dataset = result(folder, CASE, path.with_suffix(""))
         assert (dataset.format_version, dataset.pivuq_steps_version) == (1, steps.__version__)
-        assert json.loads(dataset.settings)["displacement"]["windows"] == [64, 32, 32]
+        stage = "calibration" if path.stem == "calibration" else "displacement"
+        assert json.loads(dataset.settings)[stage]["windows"] == [64, 32, 32]
         for name, variable in dataset.variables.items():
             assert {"units", "long_name"} <= set(variable.attrs), (path, name)
 
@@ -80,6 +92,7 @@ def test_only_what_a_setting_feeds_runs_again(campaign):
     folder, _ = campaign
     assert planned_rules(folder, CAMPAIGN) == set()
     assert planned_rules(folder, CAMPAIGN.replace("1e-3", "2e-3")) == {"fields", "statistics", "averages"}
+    assert planned_rules(folder, CAMPAIGN + "uncertainty: {snr: {metric: pce}}") == {"snr", "gather"}
     rules = planned_rules(folder, CAMPAIGN + "dewarp: {scheme: one_sided}")
     assert "dewarp" in rules
     assert "displacement" not in rules
@@ -99,6 +112,7 @@ def test_imported_vectors_get_uncertainties_from_their_images(tmp_path):
     done = run_campaign(tmp_path, text)
     np.testing.assert_allclose(result(tmp_path, "both", "fields").sigma_u.median(("y", "x")), [0, 0.2], atol=0.02)
     assert not list(tmp_path.glob("results/**/dewarped/*"))
+    assert 'case "both": the vectors are imported, so the twin describes the images but not' in done.stderr
     assert 'case "bare": the tables give no uncertainties' in done.stderr
     assert result(tmp_path, "bare", "fields").sigma_u.isnull().all()
     np.testing.assert_allclose(result(tmp_path, "bare", "statistics").R_uu, 0.02, rtol=1e-4)

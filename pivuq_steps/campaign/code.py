@@ -10,10 +10,10 @@ _IMPORT = re.compile(rb"^\s*from (pivuq_steps\.[\w.]+) import", re.MULTILINE)
 
 
 @cache
-def code_digest(module: str) -> str:
-    """Changes whenever `module` does, or any module of this package that it imports."""
+def code_digest(*modules: str) -> str:
+    """Changes whenever one of `modules` does, or any module of this package that they import."""
     sources: dict[str, bytes] = {}
-    waiting = [module]
+    waiting = list(modules)
     while waiting:
         if (name := waiting.pop()) not in sources:
             path = _ROOT.joinpath(*name.split("."))

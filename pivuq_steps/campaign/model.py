@@ -3,13 +3,23 @@
 import re
 from collections import Counter
 from functools import partial
-from typing import Annotated, Any, Literal, Self
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    create_model,
+    field_validator,
+    model_validator,
+)
 
 from pivuq_steps.errors import InputError
 from pivuq_steps.io.pairing import Pairing
 from pivuq_steps.quantities import LENGTHS, RATES, SCALES, TIMES, in_si
+from pivuq_steps.uncertainty.methods import METHODS
 
 
 def _quantity(units: dict[str, float]) -> BeforeValidator:
@@ -36,7 +46,11 @@ Patterns = Annotated[list[File], Field(min_length=1), BeforeValidator(_as_list, 
 Window = Annotated[int, Field(ge=8, le=1024, strict=True)]
 Weighting = Literal["square", "gaussian"]
 Form = Literal["calibrated", "paper"]
-Method = Literal["correlation_statistics"]
+if TYPE_CHECKING:
+    Method = str
+    Propagated = str
+else:
+    Method, Propagated = Literal[METHODS], Literal[*METHODS, "imported"]
 Position = Annotated[float, _quantity(LENGTHS)]
 Extent = Annotated[
     list[Position],
@@ -170,27 +184,42 @@ class Dewarp(Section):
     """Both frames half-way, or the second onto the first."""
 
 
-class CorrelationStatistics(Section):
-    """Wieneke (2015)."""
+class MethodSettings(Section):
+    """One uncertainty method."""
 
     form: Form = "calibrated"
-    """`paper` follows the published equations with no corrections."""
+    """`paper` follows the publication, with no corrections and nothing from the twin."""
 
 
-class Uncertainty(Section):
+class Snr(MethodSettings):
+    """Xue (2014)."""
+
+    metric: Literal["ppr", "prmsr", "pce", "entropy", "mutual_information"] = "ppr"
+    """The metric that the bounds come from."""
+    correlation: Literal["standard", "phase"] = "standard"
+    """The correlation that the metrics are taken from; `phase` is the robust phase correlation."""
+
+
+if TYPE_CHECKING:
+    _Methods = Section
+else:
+    _Methods = create_model("Methods", __base__=Section, **dict.fromkeys(METHODS, (MethodSettings, MethodSettings())))
+
+
+class Uncertainty(_Methods):
     """The uncertainty of each vector."""
 
     methods: Annotated[
         list[Method], Field(min_length=1), BeforeValidator(_as_list, json_schema_input_type=Method | list[Method])
-    ] = ["correlation_statistics"]
+    ] = ["correlation_statistics", "snr"]
     """The methods to run on each case that has images."""
-    propagate: Literal[Method, "imported"] = "correlation_statistics"
-    """Whose sigmas go into the fields. A case with no images takes `imported`, one with no tables the first method."""
+    propagate: Propagated = "correlation_statistics"
+    """Whose sigmas go into the fields. A case that lacks them takes its first method, or else `imported`."""
     error_correlation: list[Annotated[float, Field(ge=-1, le=1)]] | None = None
-    """ρ between errors 0, 1, 2, ... vectors apart, starting with 1. Without it, ρ follows from the windows."""
+    """ρ between errors 0, 1, 2, ... vectors apart, starting with 1. Without it, ρ is measured on the twin."""
     component_correlation: Annotated[float, Field(ge=-1, le=1)] = 0.0
     """ρ between the errors of u and v, for `R_uv_corrected`."""
-    correlation_statistics: CorrelationStatistics = CorrelationStatistics()
+    snr: Snr = Snr()
 
     @field_validator("error_correlation")
     @classmethod
@@ -198,6 +227,13 @@ class Uncertainty(Section):
         if rho is not None and rho[:1] != [1]:
             raise InputError("the list starts at lag 0, where ρ is 1. Write it like [1, 0.5, 0.1]")
         return rho
+
+
+class Calibration(Section):
+    """The synthetic twin of each recording."""
+
+    seed: Annotated[int, Field(ge=0, strict=True)] = 0
+    """Another seed shows how much the twin's findings owe to chance."""
 
 
 class Statistics(Section):
@@ -226,6 +262,7 @@ class Campaign(Section):
     evaluation: Evaluation = Evaluation()
     dewarp: Dewarp = Dewarp()
     uncertainty: Uncertainty = Uncertainty()
+    calibration: Calibration = Calibration()
     statistics: Statistics = Statistics()
     execution: Execution = Execution()
 
@@ -238,7 +275,12 @@ class Campaign(Section):
         return cases
 
     @model_validator(mode="after")
-    def _has_imported_sigmas(self) -> Self:
+    def _has_the_propagated_sigmas(self) -> Self:
         if self.uncertainty.propagate == "imported" and all(case.vectors is None for case in self.cases.values()):
             raise InputError('uncertainty.propagate is "imported", but no case has "vectors". Name a method instead')
+        chosen = self.uncertainty.propagate
+        if "propagate" in self.uncertainty.model_fields_set and chosen not in (*self.uncertainty.methods, "imported"):
+            raise InputError(
+                f'uncertainty.propagate is "{chosen}", which uncertainty.methods does not list. Add it there'
+            )
         return self

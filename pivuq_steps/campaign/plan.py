@@ -9,6 +9,10 @@ from pivuq_steps.campaign.model import Campaign
 from pivuq_steps.campaign.recordings import Folder, find_recording
 from pivuq_steps.errors import InputError, concerning
 
+SAMPLE = "sample"
+"""Stands for a batch: the first pairs of a case. They are the same for any batch size, and when files are appended."""
+_SAMPLE_PAIRS = 12
+
 
 class Plan:
     """A campaign with its files found. Snakemake passes wildcards as text, so batches are named by text too."""
@@ -42,9 +46,16 @@ class Plan:
         """The stores that a finished campaign has."""
         targets = []
         for name, case in self.campaign.cases.items():
-            stores = ["displacement", *self.methods(name), "fields", "statistics"] + ["averages"] * bool(case.averages)
+            stores = ["displacement", *self.methods(name), "fields", "statistics", "diagnostics"]
+            stores += ["calibration"] * bool(case.images) + ["averages"] * bool(case.averages)
             targets += [self.store(store, name) for store in stores]
         return targets
+
+    def logs(self, case: str) -> list[str]:
+        """The logs of the jobs that can warn about a case's present results."""
+        batched = self.methods(case) + ["displacement"] * (not self.recordings[case].tables)
+        names = [f"{stage}-{batch}" for stage in batched for batch in self.batches(case)]
+        return [self.log(name, case) for name in (*names, "calibration", "fields", "diagnostics")]
 
     def _path(self, *parts: str) -> str:
         return os.path.normpath(os.path.join(os.path.relpath(self.output), *parts))
@@ -59,6 +70,8 @@ class Plan:
 
     def _members(self, batch: str | None) -> slice:
         size = self.campaign.execution.batch_size
+        if batch == SAMPLE:
+            return slice(0, _SAMPLE_PAIRS)
         return slice(0, None) if batch is None else slice(int(batch) * size, (int(batch) + 1) * size)
 
     def vector_store(self, case: str, batch: str) -> str:
@@ -120,6 +133,47 @@ class Plan:
         vectors = settings.vectors.model_dump(exclude={"files"})
         in_pixels = vectors["units"] == {"position": "px", "velocity": "px"}
         return vectors if in_pixels else vectors | self.scaling(case)
+
+    def method_settings(self, method: str) -> dict[str, Any]:
+        return getattr(self.campaign.uncertainty, method).model_dump()
+
+    def method_inputs(self, method: str, case: str, batch: str) -> dict[str, str]:
+        inputs = {"dewarped": self.batch_store("dewarped", case, batch), "displacement": self.vector_store(case, batch)}
+        standalone = method == "correlation_statistics" or self.method_settings(method)["form"] == "paper"
+        return inputs if standalone else inputs | {"calibration": self.store("calibration", case)}
+
+    def calibration_inputs(self, case: str) -> dict[str, Any]:
+        grid = {"vectors": self.vector_store(case, self.batches(case)[0])} if self.recordings[case].tables else {}
+        return self.image_inputs(case, SAMPLE) | grid
+
+    def calibration_settings(self, case: str) -> dict[str, Any]:
+        settings = self.campaign.evaluation.model_dump() | self.campaign.calibration.model_dump()
+        if (vectors := self.campaign.cases[case].vectors) and vectors.window:
+            fitting = min(self.recordings[case].shape or ())
+            last = min(max(vectors.window, 8), fitting)
+            coarse = sorted({window for window in settings.pop("windows") if last < window <= fitting}, reverse=True)
+            del settings["overlap"]  # the job reads it off the vectors
+            settings |= {"windows": [*coarse, last, last], "weighting": vectors.weighting}
+        return settings
+
+    def propagation_inputs(self, case: str) -> dict[str, str]:
+        """The displacements and, if it is to be used, the twin's error correlation."""
+        measured = self.campaign.uncertainty.error_correlation is None and not self.recordings[case].tables
+        return {name: self.store(name, case) for name in ["displacement"] + ["calibration"] * measured}
+
+    def diagnostics_inputs(self, case: str) -> dict[str, Any]:
+        inputs = {
+            "displacement": self.store("displacement", case),
+            "uncertainty": self.store(self.propagated(case), case),
+        }
+        if not self.recordings[case].pairs:
+            return inputs
+        raw = {name: files for name, files in self.image_inputs(case, SAMPLE).items() if name in ("images", "mask")}
+        return inputs | raw | {"calibration": self.store("calibration", case)}
+
+    def diagnostics_settings(self, case: str) -> dict[str, Any]:
+        method = self.propagated(case)
+        return {"method": method, "form": None if method == "imported" else self.method_settings(method)["form"]}
 
     def scaling(self, case: str) -> dict[str, Any]:
         return self.campaign.cases[case].model_dump(include={"scale", "dt"})

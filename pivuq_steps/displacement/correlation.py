@@ -1,6 +1,7 @@
 """FFT cross-correlation of interrogation windows, and the search for each plane's peak."""
 
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -23,27 +24,33 @@ class Search(NamedTuple):
 
 
 def search(pair: Centred, grid: Grid) -> Search:
-    """Correlate all windows and locate their peaks with a three-point Gaussian fit."""
-    size = grid.x.support
-    taper = _taper(grid.x)
-    # Fewer particle pairs stay within the window at a larger lag, which would pull the fit toward zero.
-    pairs_left = np.fft.ifftshift(np.correlate(taper, taper, "same"))
-    found = np.empty((grid.y.count * grid.x.count, 3))
-    for block, spectra in window_spectra(pair, grid):
-        np.conjugate(spectra[0], out=spectra[0])
-        spectra[0] *= spectra[1]
-        planes = fft.irfft2(spectra[0], (size, size), overwrite_x=True)
-        _find_peaks(planes, pairs_left, grid.x.window // 2 - 1, found[block])
-    dx, dy, ratio = found.T.reshape(3, *grid.shape)
+    """Correlate all windows and locate their peaks."""
+    found = np.empty((grid.y.count * grid.x.count, 4))
+    for block, cross in cross_spectra(pair, grid):
+        found[block] = plane_peaks(fft.irfft2(cross, (grid.x.support,) * 2, overwrite_x=True), grid)
+    dx, dy, ratio, _ = found.T.reshape(4, *grid.shape)
     return Search(np.array([dx, dy]), ratio)
+
+
+def plane_peaks(planes: np.ndarray, grid: Grid) -> np.ndarray:
+    """dx, dy, peak ratio and e⁻² diameter of each circular plane's highest peak, by a three-point Gaussian fit."""
+    found = np.empty((len(planes), 4))
+    _find_peaks(planes, _pairs_left(grid.x), grid.x.window // 2 - 1, found)
+    return found
+
+
+def cross_spectra(pair: Centred, grid: Grid) -> Iterator[tuple[slice, np.ndarray]]:
+    """Blocks of windows in row-major order: their range, and the half spectra of their correlations."""
+    for block, (first, second) in window_spectra(pair, grid):
+        np.conjugate(first, out=first)
+        first *= second
+        yield block, first
 
 
 def window_spectra(pair: Centred, grid: Grid) -> Iterator[tuple[slice, np.ndarray]]:
     """Blocks of windows in row-major order: their range, and their half spectra (frame, window, ky, kx)."""
     size = grid.x.support
-    tops, lefts = (np.floor(axis.centres - size / 2 + 1).astype(np.int64) for axis in (grid.y, grid.x))
-    corners = np.stack(np.meshgrid(tops, lefts, indexing="ij"), -1).reshape(-1, 2)
-    taper = np.outer(_taper(grid.y), _taper(grid.x))
+    corners, taper = window_corners(grid, size), np.outer(_taper(grid.y), _taper(grid.x))
     length = max(_BLOCK_PIXELS // size**2, 4)
     tiles = np.empty((2, length, size, size), np.float32)
     for start in range(0, len(corners), length):
@@ -51,6 +58,31 @@ def window_spectra(pair: Centred, grid: Grid) -> Iterator[tuple[slice, np.ndarra
         _cut(pair.a, corners[block], taper, tiles[0])
         _cut(pair.b, corners[block], taper, tiles[1])
         yield block, fft.rfft2(tiles[:, : block.stop - start])
+
+
+def wavenumbers(grid: Grid) -> tuple[np.ndarray, ...]:
+    """ky and kx of a window's half spectrum, in radians per px."""
+    size = grid.x.support
+    return tuple(np.meshgrid(2 * np.pi * fft.fftfreq(size), 2 * np.pi * fft.rfftfreq(size), indexing="ij"))
+
+
+def whitened(cross: np.ndarray) -> np.ndarray:
+    """The phase of cross spectra. The mean has been removed, so zero wavenumber takes the phase of any match."""
+    phase = cross * (1 / np.maximum(np.abs(cross), np.float32(1e-30)))
+    phase[:, 0, 0] = 1
+    return phase
+
+
+def window_corners(grid: Grid, size: int) -> np.ndarray:
+    """The first row and column of a square of `size` pixels about each centre, in row-major order."""
+    tops, lefts = (np.floor(axis.centres - size / 2 + 1).astype(np.int64) for axis in (grid.y, grid.x))
+    return np.stack(np.meshgrid(tops, lefts, indexing="ij"), -1).reshape(-1, 2)
+
+
+@lru_cache(maxsize=8)
+def _pairs_left(axis: Axis) -> np.ndarray:
+    """Fewer particle pairs stay within the window at a larger lag, which would pull the fit toward zero."""
+    return np.fft.ifftshift(np.correlate(_taper(axis), _taper(axis), "same"))
 
 
 def _taper(axis: Axis) -> np.ndarray:
@@ -84,17 +116,18 @@ def _cut(image: np.ndarray, corners: np.ndarray, taper: np.ndarray, tiles: np.nd
 
 
 @kernel
-def _three_point(before: float, centre: float, after: float) -> float:
-    """The vertex of a Gaussian through three samples, or of a parabola where one is not positive."""
+def _three_point(before: float, centre: float, after: float) -> tuple[float, float]:
+    """The vertex and σ² of a Gaussian through three samples, or of a parabola where one is not positive."""
     if before > 0 and after > 0:
-        before, centre, after = np.log(before), np.log(centre), np.log(after)
-    curvature = 2 * centre - before - after
-    return min(max(0.5 * (after - before) / curvature, -1.0), 1.0) if curvature > 0 else 0.0
+        before, after = np.log(before / centre), np.log(after / centre)
+    else:
+        before, after = before / centre - 1, after / centre - 1
+    curvature = max(-before - after, 1e-6)
+    return min(max(0.5 * (after - before) / curvature, -1.0), 1.0), 1 / curvature
 
 
 @kernel
 def _find_peaks(planes: np.ndarray, pairs_left: np.ndarray, reach: int, found: np.ndarray) -> None:
-    """Write (dx, dy, peak ratio) of each circular plane, whose lag zero is its first element."""
     size = planes.shape[1]
     highest = np.empty(size, np.int32)
     for n in range(len(planes)):
@@ -124,13 +157,14 @@ def _find_peaks(planes: np.ndarray, pairs_left: np.ndarray, reach: int, found: n
                     second, second_bits = plane[j, i], bits[j, i]
 
         right, below = (x + 1) % size, (y + 1) % size
-        found[n, 0] = dx + _three_point(
+        fine_x, wide = _three_point(
             plane[y, x - 1] / pairs_left[x - 1], height / pairs_left[x], plane[y, right] / pairs_left[right]
         )
-        found[n, 1] = dy + _three_point(
+        fine_y, tall = _three_point(
             plane[y - 1, x] / pairs_left[y - 1], height / pairs_left[y], plane[below, x] / pairs_left[below]
         )
-        found[n, 2] = height / second
+        found[n, 0], found[n, 1] = dx + fine_x, dy + fine_y
+        found[n, 2], found[n, 3] = height / second, 4 * (wide * tall) ** 0.25
 
 
 @kernel

@@ -26,6 +26,9 @@ def run(job: Job) -> None:
 
 
 def error_correlation(job: Job, displacement: xr.Dataset) -> ErrorCorrelation:
-    """The user's, or else that of the windows."""
-    lags = job.settings["error_correlation"]
-    return ErrorCorrelation.of(displacement) if lags is None else ErrorCorrelation.from_lags(lags)
+    """The user's, or else the twin's, or else that of the windows."""
+    if (lags := job.settings["error_correlation"]) is not None:
+        return ErrorCorrelation.from_lags(lags)
+    if "calibration" in job.inputs and (calibration := job.open("calibration")).error_correlation.notnull().all():
+        return ErrorCorrelation.from_calibration(calibration)
+    return ErrorCorrelation.of(displacement)

@@ -3,7 +3,9 @@
 import os
 import sys
 import traceback
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
@@ -12,7 +14,7 @@ from typing import Any
 import dask
 import xarray as xr
 
-from pivuq_steps.errors import InputError
+from pivuq_steps.errors import DoubtfulResult, InputError
 from pivuq_steps.io.stores import open_store, recorded_settings, slab, write_store
 
 
@@ -61,16 +63,32 @@ class Job:
             print(line, file=log)
 
 
+@contextmanager
+def _reported_doubts(job: Job) -> Iterator[None]:
+    """Turn the steps' `DoubtfulResult` into the job's warnings."""
+    show = warnings.showwarning
+
+    def report(message: Warning | str, category: type[Warning], *details: Any, **more: Any) -> None:
+        if issubclass(category, DoubtfulResult):
+            job.report("warning", str(message))
+        else:
+            show(message, category, *details, **more)
+
+    with warnings.catch_warnings():
+        warnings.showwarning = report
+        yield
+
+
 def main(snakemake: Any) -> None:
-    """Run the module that is named after the rule."""
+    """Run the module that is named after the rule, or by its parameter `job`."""
     wildcards, inputs, params = (
         dict(part.items()) for part in (snakemake.wildcards, snakemake.input, snakemake.params)
     )
     job = Job(snakemake.rule, wildcards, inputs, params, Path(snakemake.output[0]), Path(snakemake.log[0]))
     job.log.write_text("")
     try:
-        with dask.config.set(scheduler="threads", num_workers=snakemake.threads):
-            import_module(f"pivuq_steps.jobs.{job.rule}").run(job)
+        with dask.config.set(scheduler="threads", num_workers=snakemake.threads), _reported_doubts(job):
+            import_module(f"pivuq_steps.jobs.{params.get('job', job.rule)}").run(job)
     except InputError as error:
         job.report("error", str(error))
         sys.exit(1)

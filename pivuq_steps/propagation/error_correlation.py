@@ -48,6 +48,14 @@ class ErrorCorrelation:
             noise_correlation((dy, dx), window, weighting, restore=displacement.attrs.get("source") == "evaluated")
         )
 
+    @classmethod
+    def from_calibration(cls, calibration: xr.Dataset) -> Self:
+        """As measured on a recording's twin."""
+        table = calibration.error_correlation_2d.values
+        if np.isnan(table).any():
+            raise InputError("the calibration found no error correlation. Use ErrorCorrelation.of(displacement).")
+        return cls(table)
+
     def along(self, dim: str, lag: int) -> float:
         """ρ at `lag` steps along "x" or "y". Any other dimension is taken to be like x."""
         profile = self.table[:, 0] if dim == "y" else self.table[0]

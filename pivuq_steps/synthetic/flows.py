@@ -17,6 +17,16 @@ def uniform(dx: float, dy: float) -> Flow:
     return flow
 
 
+def linear(plane: np.ndarray, centre: tuple[float, float]) -> Flow:
+    """A field of constant gradient. The rows of `plane` are (dx, dy) at `centre`, their slope along x, and along y."""
+
+    def flow(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        dx, dy = (level + across * (x - centre[0]) + down * (y - centre[1]) for level, across, down in plane.T)
+        return dx, dy
+
+    return flow
+
+
 def vortex(centre: tuple[float, float], radius: float, peak: float) -> Flow:
     """A Lamb-Oseen vortex at `centre` (x, y) that reaches `peak` px at `radius`, counter-clockwise as displayed."""
     alpha = 1.25643  # puts the maximum of (1 - exp(-alpha r²)) / r at r = 1

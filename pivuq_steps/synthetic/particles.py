@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -22,7 +23,9 @@ class Scene:
     diameter_spread: float = 0.0
     """Standard deviation of the diameter's logarithm."""
     peak: float = 1000.0
-    """Counts at the centre of a particle in the middle of the Gaussian light sheet."""
+    """Counts at the centre of a particle in the middle of the light sheet."""
+    sheet: Literal["gaussian", "uniform"] = "gaussian"
+    """The light's profile across the sheet. With `uniform`, all particles in it are equally bright."""
     out_of_plane: float = 0.0
     """Motion across the light sheet between the frames, as a share of its thickness."""
     jitter: float = 0.0
@@ -37,9 +40,27 @@ class Scene:
     """Depth of the camera, which rounds and saturates."""
 
 
+class Particles(NamedTuple):
+    """Every particle of a scene; all but `sigma` are (frame, particle)."""
+
+    x: np.ndarray
+    y: np.ndarray
+    brightness: np.ndarray
+    sigma: np.ndarray
+
+
 def render_pair(flow: Flow, scene: Scene = Scene(), *, seed: int) -> np.ndarray:
     """Two frames, as integers of shape (2, rows, columns). `flow` is the truth midway between them."""
     rng = np.random.default_rng(seed)
+    particles = scatter_particles(flow, scene, rng)
+    light = np.zeros((2, *scene.shape))
+    for index, frame in enumerate(light):
+        _draw(frame, particles.x[index], particles.y[index], particles.sigma, particles.brightness[index])
+    return _record(light, scene, rng)
+
+
+def scatter_particles(flow: Flow, scene: Scene, rng: np.random.Generator) -> Particles:
+    """The particles that `render_pair` draws, if `rng` is fresh from the same seed."""
     rows, columns = scene.shape
     x, y = np.meshgrid(np.linspace(0, columns, 33), np.linspace(0, rows, 33))
     margin = np.abs(flow(x, y)).max() + 2 * scene.diameter + 4 * scene.jitter
@@ -52,11 +73,10 @@ def render_pair(flow: Flow, scene: Scene = Scene(), *, seed: int) -> np.ndarray:
     sigma = scene.diameter / 4 * np.exp(scene.diameter_spread * rng.standard_normal(count))
     dx, dy = np.array(flow(x, y)) + scene.jitter * rng.standard_normal((2, count))
 
-    light = np.zeros((2, rows, columns))
-    for frame, side in zip(light, (-0.5, 0.5), strict=True):
-        brightness = scene.peak * np.exp(-8 * (z + side * scene.out_of_plane) ** 2)
-        _draw(frame, x + side * dx, y + side * dy, sigma, brightness)
-    return _record(light, scene, rng)
+    side = np.array([[-0.5], [0.5]])
+    z = z + side * scene.out_of_plane
+    light = np.exp(-8 * z**2) if scene.sheet == "gaussian" else np.abs(z) < 0.5
+    return Particles(x + side * dx, y + side * dy, float(scene.peak) * light, sigma)
 
 
 def _record(light: np.ndarray, scene: Scene, rng: np.random.Generator) -> np.ndarray:

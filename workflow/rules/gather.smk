@@ -7,7 +7,7 @@ rule gather:
     log:
         plan.log("gather-{store}"),
     wildcard_constraints:
-        store="|".join(["displacement", "imported", *campaign.uncertainty.methods]),
+        store="|".join(["displacement", "imported", *METHODS]),
     threads: 1
     params:
         code=code_digest("pivuq_steps.jobs.gather"),

@@ -1,7 +1,7 @@
 rule fields:
     """Velocity, vorticity and divergence with their uncertainties."""
     input:
-        displacement=plan.store("displacement"),
+        unpack(lambda w: plan.propagation_inputs(w.case)),
         uncertainty=lambda w: plan.store(plan.propagated(w.case), w.case),
     output:
         directory(plan.store("fields")),
@@ -34,8 +34,8 @@ rule statistics:
 rule averages:
     """Each pair's mean velocity over the case's lines and regions."""
     input:
+        unpack(lambda w: plan.propagation_inputs(w.case)),
         fields=plan.store("fields"),
-        displacement=plan.store("displacement"),
     output:
         directory(plan.store("averages")),
     log:

@@ -4,57 +4,41 @@ Each pixel adds a little to the asymmetry ΔC = C₊ - C₋ of its window's corr
 their sum to zero; their scatter tells how far chance has moved that sum, and so the vector.
 """
 
-from typing import Literal
-
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.displacement.matching import Centred, Peak, centred, lag_sums, peak_sums, pixel_shares
-from pivuq_steps.displacement.outliers import filled
+from pivuq_steps.displacement.matching import lag_sums, pixel_shares
 from pivuq_steps.displacement.response import restored, restored_variance
-from pivuq_steps.displacement.steps import window_grid
 from pivuq_steps.displacement.windows import Grid, separable
-from pivuq_steps.flags import Flag
-from pivuq_steps.labels import PIXELS, VECTORS, displacement_uncertainty, labelled, per_pair, require, require_choice
+from pivuq_steps.labels import displacement_uncertainty, labelled, require_choice
+from pivuq_steps.uncertainty.per_vector import FORMS, LARGEST_RESIDUAL, Form, Match, per_vector
 
 _SMOOTHING = np.array([0.25, 0.5, 0.25])
 _TRUNCATION = 0.05  # the covariance sum ends where S / S₀₀ falls below this
 _LONGEST_LAG = 8
 _SAMPLED_PIXELS = 1 << 17  # plenty for the covariance of a whole image
 _LARGEST_SIGMA = 0.4  # px; eq. 9 levels off here, whatever the true error
-_LARGEST_RESIDUAL = 1.0  # px; the three points no longer straddle the peak
 # Dewarping along the measured vectors hides the scatter that they have fitted. To first order it hides this many
 # times the window's leverage: 2∫H - ∫H² over all wavenumbers, for the evaluation's response H, in window areas.
 _FITTED_PER_WINDOW = {"square": 1.31, "gaussian": 2.19}
 
 
 def correlation_statistics(
-    dewarped: xr.Dataset, displacement: xr.Dataset, *, form: Literal["calibrated", "paper"] = "calibrated"
+    dewarped: xr.Dataset, displacement: xr.Dataset, calibration: xr.Dataset | None = None, *, form: Form = "calibrated"
 ) -> xr.Dataset:
     """`sigma_dx` and `sigma_dy` of each measured vector, and the `residual_dx`, `residual_dy` that they include.
 
     They are NaN for other vectors, and where there is no peak or the method is out of its range. `form="paper"`
-    follows the paper's equations with no correction for few particles or for the evaluation's response.
+    follows the paper's equations with no correction for few particles or for the evaluation's response. Neither form
+    needs `calibration`.
     """
-    require_choice("form", form, "calibrated", "paper")
-    require(displacement, "displacement", "flag")
-    grid = window_grid(dewarped, displacement)
-    estimate = _calibrated if form == "calibrated" else _as_published
+    require_choice("form", form, *FORMS)
 
-    def on_pair(frames: np.ndarray, dx: np.ndarray, dy: np.ndarray, flag: np.ndarray) -> tuple[np.ndarray, ...]:
-        a, b = np.ascontiguousarray(frames, np.float32)
-        pair = centred(a, b, grid)
-        peak = peak_sums(pair, grid)
-        field = np.array([dx, dy])
-        known = np.isfinite(field).all(axis=0)
-        usable = known & (flag == Flag.MEASURED) & pair.textured & (np.abs(peak.offset) < _LARGEST_RESIDUAL).all(axis=0)
-        with np.errstate(invalid="ignore", divide="ignore"):
-            sigma, residual = estimate(pair, peak, filled(field, known), usable, grid)
-        usable &= (sigma > 0).all(axis=0)
-        return tuple(np.where(usable, [*sigma, *residual], np.nan))
+    def estimate(match: Match) -> list[np.ndarray]:
+        sigma, residual = _calibrated(match) if form == "calibrated" else _as_published(match)
+        return list(np.where((sigma > 0).all(axis=0), [*sigma, *residual], np.nan))
 
-    inputs = [(dewarped.image, PIXELS), *((displacement[name], VECTORS) for name in ("dx", "dy", "flag"))]
-    sigma_dx, sigma_dy, residual_dx, residual_dy = per_pair(on_pair, inputs, [(VECTORS, np.float32)] * 4)
+    sigma_dx, sigma_dy, residual_dx, residual_dy = per_vector(estimate, 4, dewarped, displacement)
     residuals = {
         "residual_dx": labelled(residual_dx, "change of dx that one more pass would make", "px"),
         "residual_dy": labelled(residual_dy, "change of dy that one more pass would make", "px"),
@@ -62,9 +46,8 @@ def correlation_statistics(
     return xr.Dataset(displacement_uncertainty(sigma_dx, sigma_dy) | residuals, attrs={"form": form})
 
 
-def _calibrated(
-    pair: Centred, peak: Peak, field: np.ndarray, usable: np.ndarray, grid: Grid
-) -> tuple[np.ndarray, np.ndarray]:
+def _calibrated(match: Match) -> tuple[np.ndarray, np.ndarray]:
+    pair, peak, grid, field, usable = match
     sigma, residual = np.empty((2, 2, *grid.shape))
     for component, axis in enumerate((1, 0)):
         asymmetry, drop = pixel_shares(pair, axis)
@@ -118,9 +101,8 @@ def _reach(covariance: np.ndarray, shortest: int) -> int:
     return max(int(np.cumprod(covariance[1:] > _TRUNCATION * covariance[0]).sum()), shortest)
 
 
-def _as_published(
-    pair: Centred, peak: Peak, field: np.ndarray, usable: np.ndarray, grid: Grid
-) -> tuple[np.ndarray, np.ndarray]:
+def _as_published(match: Match) -> tuple[np.ndarray, np.ndarray]:
+    pair, peak, grid, *_ = match
     spread = np.sqrt([_truncated_covariance_sum(pixel_shares(pair, axis)[0], axis, grid) for axis in (1, 0)])
 
     def shift(asymmetry: np.ndarray) -> np.ndarray:  # eq. 4
@@ -128,7 +110,7 @@ def _as_published(
         return (after - before) / (2 * np.log(peak.side + peak.drop) - after - before) / 2
 
     random, residual = shift(spread), shift(peak.asymmetry)  # eq. 9, section 3.1
-    in_range = (random < _LARGEST_SIGMA) & (np.abs(residual) < _LARGEST_RESIDUAL)
+    in_range = (random < _LARGEST_SIGMA) & (np.abs(residual) < LARGEST_RESIDUAL)
     return np.where(in_range, np.hypot(random, residual), np.nan), residual
 
 

@@ -1,0 +1,102 @@
+"""Signs in a recording and its vectors that the error bars leave something out."""
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage
+
+from pivuq_steps.displacement.outliers import filled
+from pivuq_steps.displacement.response import restored
+from pivuq_steps.displacement.windows import grid_at
+from pivuq_steps.flags import Flag
+from pivuq_steps.labels import PIXELS, VECTORS, labelled, per_pair, require
+
+UNRESOLVED = 0.4
+"""Noise alone makes `unresolved` about 0.25. Above this limit, scales that the windows miss add to the error."""
+_REACH = 64  # px; the whole-pixel displacements that are looked at for peak locking
+_FEWEST_PER_PIXEL = 200
+_EVEN = 0.4  # a whole-pixel bin counts if both its neighbours hold this share of its vectors
+
+
+def diagnose(displacement: xr.Dataset, uncertainty: xr.Dataset, images: xr.Dataset | None = None) -> xr.Dataset:
+    """`outlier_share`, `peak_locking`, the map `unresolved`, `unresolved_share` and the `saturation` of `images`."""
+    require(displacement, "displacement", "dx", "dy", "flag")
+    require(uncertainty, "uncertainty", "sigma_dx", "sigma_dy")
+    replaced, present = (displacement.flag == Flag.REPLACED).sum(), (displacement.flag != Flag.MISSING).sum()
+    unresolved = _unresolved(displacement, uncertainty)
+    saturation = (
+        xr.DataArray(np.nan)
+        if images is None
+        else per_pair(_saturation, [(images.image, PIXELS)], [((), float)]).mean()
+    )
+    return xr.Dataset(
+        {
+            "outlier_share": labelled(_ratio(replaced, present), "share of the vectors that were replaced", "1"),
+            "peak_locking": labelled(_peak_locking(displacement), "1 - rarest / commonest sub-pixel displacement", "1"),
+            "saturation": labelled(saturation, "share of the pixels at the camera's highest value", "1"),
+            "unresolved": labelled(unresolved, "flow at the limit of the windows' resolution, over sigma", "1"),
+            "unresolved_share": labelled(
+                _ratio((unresolved > UNRESOLVED).sum(), unresolved.count()),
+                "share of the field that is unresolved",
+                "1",
+            ),
+        }
+    )
+
+
+def _ratio(part: xr.DataArray, whole: xr.DataArray) -> xr.DataArray:
+    return part / whole.where(whole > 0)
+
+
+def _saturation(pair: np.ndarray) -> tuple[np.ndarray]:
+    """Without clipping, only one pixel or two reach the highest value."""
+    pixels = pair[np.isfinite(pair)]
+    count = np.sum(pixels == pixels.max()) if pixels.size else 0
+    return (np.array(count / pixels.size if 10 < count < pixels.size / 2 else 0.0),)
+
+
+def _peak_locking(displacement: xr.Dataset) -> xr.DataArray:
+    """From the ripple of period one in the displacements' histogram, wherever that is otherwise even.
+
+    It is NaN if the flow spans too few pixels, since a steady displacement looks just like a locked one.
+    """
+
+    def ripple_sums(dx: np.ndarray, dy: np.ndarray, flag: np.ndarray) -> tuple[np.ndarray]:
+        sums = []
+        for component in (dx, dy):
+            values = component[(flag == Flag.MEASURED) & (np.abs(component) < _REACH)]
+            pixel = np.rint(values).astype(int) + _REACH
+            sums.append([np.bincount(pixel, w, 2 * _REACH + 1) for w in (None, np.cos(2 * np.pi * values))])
+        return (np.array(sums, float),)
+
+    def degree(sums: np.ndarray) -> tuple[np.ndarray]:
+        count, ripple = sums[:, 0, 1:-1], sums[:, 1, 1:-1]
+        even = (count >= _FEWEST_PER_PIXEL) & (np.minimum(sums[:, 0, :-2], sums[:, 0, 2:]) >= _EVEN * count)
+        amplitude = np.clip(2 * ripple[even].sum() / count[even].sum(), 0, 1) if even.any() else np.nan
+        return (np.array(2 * amplitude / (1 + amplitude)),)
+
+    sizes = {"component": 2, "sum": 2, "pixel": 2 * _REACH + 1}
+    inputs = [(displacement[name], VECTORS) for name in ("dx", "dy", "flag")]
+    sums = per_pair(ripple_sums, inputs, [(tuple(sizes), float)], sizes).sum("pair")
+    return per_pair(degree, [(sums, tuple(sizes))], [((), float)])
+
+
+def _unresolved(displacement: xr.Dataset, uncertainty: xr.Dataset) -> xr.DataArray:
+    """What the evaluation would lose of the measured field, were that the true one, over the field's sigma."""
+    if "window" not in displacement.attrs:
+        return xr.full_like(displacement.dx.isel(pair=0, drop=True), np.nan)
+    window = int(displacement.attrs["window"])
+    y, x = (displacement[dim].values - displacement[dim].values[0] + (window - 1) / 2 for dim in VECTORS)
+    shape = (int(y[-1] + window / 2) + 1, int(x[-1] + window / 2) + 1)
+    grid = grid_at(y, x, shape, window, displacement.attrs.get("weighting", "square"))
+    smoothing = [window / 2 / axis.step for axis in (grid.y, grid.x)]
+
+    def squares(dx: np.ndarray, dy: np.ndarray, sigma_dx: np.ndarray, sigma_dy: np.ndarray) -> tuple[np.ndarray, ...]:
+        field, variance = np.array([dx, dy]), sigma_dx**2 + sigma_dy**2
+        known = np.isfinite(variance) & np.isfinite(field).all(axis=0)
+        field = filled(field, np.isfinite(field).all(axis=0))
+        lost = sum((part - restored(grid.average(part), grid)) ** 2 for part in field)
+        return tuple(ndimage.gaussian_filter(np.where(known, part, 0), smoothing) * known for part in (lost, variance))
+
+    inputs = [displacement.dx, displacement.dy, uncertainty.sigma_dx, uncertainty.sigma_dy]
+    lost, variance = per_pair(squares, [(array, VECTORS) for array in inputs], [(VECTORS, float)] * 2)
+    return _ratio(lost.sum("pair"), variance.sum("pair")) ** 0.5

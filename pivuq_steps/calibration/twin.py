@@ -1,0 +1,102 @@
+"""Synthetic scenes that the evaluation cannot tell from patches of a real recording."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from pivuq_steps.calibration.traits import Traits, traits_of
+from pivuq_steps.displacement.steps import dewarp
+from pivuq_steps.flags import Flag
+from pivuq_steps.labels import PIXELS, pairs_dataset
+from pivuq_steps.synthetic.flows import Flow, linear
+from pivuq_steps.synthetic.particles import render_pair
+from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
+
+Evaluation = Callable[[xr.Dataset], xr.Dataset]
+
+PATCHES = 12
+_ATTEMPTS = 4  # places tried for each patch that is wanted
+_LEAST_MEASURED = 0.3  # of a patch's vectors
+_ROUNDS = 2
+
+
+class Likeness(NamedTuple):
+    """What is seen in one pair."""
+
+    traits: Traits
+    gradient: np.ndarray
+    """The plane that fits the vectors best: rows 1, x, y about the centre, and columns dx, dy."""
+    scatter: float
+    """The mean sigma from correlation statistics, which sums up all mismatch between the frames."""
+
+
+class Twin(NamedTuple):
+    """The recipe for one patch's twin."""
+
+    traits: Traits
+    flow: Flow
+    scatter: float
+    """That of the real patch."""
+
+
+def twins_of(images: xr.Dataset, evaluation: Evaluation, size: int, rng: np.random.Generator) -> list[Twin]:
+    """Twins of `size` × `size` px for patches spread over the pairs and the image; none if nothing correlates."""
+    twins = []
+    for real in _patches(images, evaluation, size, rng):
+        flow = linear(real.gradient, ((size - 1) / 2, (size - 1) / 2))
+        traits = real.traits
+        # Each estimate has its bias, from aliasing or interpolation. The twin's has the same, and shows its size.
+        for round_ in range(_ROUNDS + 1):
+            twin = _likeness(render_pair(flow, traits.scene((size, size)), seed=int(rng.integers(1 << 62))), evaluation)
+            if twin is None:
+                break
+            if round_ < _ROUNDS:
+                traits = traits.corrected(real.traits, twin.traits)
+            else:
+                traits = traits.noisier(np.clip((real.scatter / twin.scatter) ** 2, 0.5, 2))
+        twins.append(Twin(traits, flow, real.scatter))
+    return twins
+
+
+def _patches(images: xr.Dataset, evaluation: Evaluation, size: int, rng: np.random.Generator) -> Iterator[Likeness]:
+    rows, columns = (
+        np.linspace(0, max(images.sizes[dim] - size, 0), -(-images.sizes[dim] // size)).astype(int)
+        for dim in PIXELS[1:]
+    )
+    places = rng.permutation(np.stack(np.meshgrid(rows, columns), -1).reshape(-1, 2))
+    count = min(images.sizes["pair"], PATCHES)
+    tried = found = 0
+    for index in range(count):
+        pair = images.image.isel(pair=index).transpose(*PIXELS).values
+        wanted = -(-(PATCHES - found) // (count - index))
+        for _ in range(min(len(places), _ATTEMPTS * wanted)):
+            top, left = places[tried % len(places)]
+            tried += 1
+            if likeness := _likeness(pair[:, top : top + size, left : left + size], evaluation):
+                yield likeness
+                found, wanted = found + 1, wanted - 1
+            if wanted == 0:
+                break
+
+
+def _likeness(pair: np.ndarray, evaluation: Evaluation) -> Likeness | None:
+    images = pairs_dataset(pair[None])
+    vectors = evaluation(images)
+    dewarped = dewarp(images, vectors)
+    sigma = correlation_statistics(dewarped, vectors)
+    scatter = np.hypot(sigma.sigma_dx.values[0], sigma.sigma_dy.values[0]) / 2**0.5
+    good = np.isfinite(scatter) & (vectors.flag.values[0] == Flag.MEASURED)
+    if good.mean() < _LEAST_MEASURED:
+        return None
+
+    nearest = [
+        np.abs(np.arange(length)[:, None] - vectors[dim].values).argmin(axis=1)
+        for dim, length in zip("yx", pair.shape[1:], strict=True)
+    ]
+    traits = traits_of(np.where(good[np.ix_(*nearest)], dewarped.image.values[0], np.float32(np.nan)))
+    x, y = (position[good] - position[good].mean() for position in np.meshgrid(vectors.x, vectors.y))
+    field = np.column_stack([vectors.dx.values[0][good], vectors.dy.values[0][good]])
+    gradient = np.linalg.lstsq(np.column_stack([x**0, x, y]), field)[0]
+    return None if traits is None else Likeness(traits, gradient, float(scatter[good].mean()))

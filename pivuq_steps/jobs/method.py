@@ -1,0 +1,10 @@
+"""One uncertainty method on one batch. The rule bears the method's name."""
+
+from pivuq_steps.jobs.job import Job
+from pivuq_steps.uncertainty.methods import method
+
+
+def run(job: Job) -> None:
+    calibration = job.open("calibration").load() if "calibration" in job.inputs else None
+    displacement = job.open("displacement").persist().chunk(pair=1)
+    job.write(method(job.rule)(job.open("dewarped", pairs=1), displacement, calibration, **job.settings))

@@ -1,0 +1,17 @@
+"""One module per uncertainty method. A module here is a method: the campaign file, the rules and the twin find it.
+
+It holds a function of its own name, `method(dewarped, displacement, calibration=None, *, form="calibrated")`, that
+gives at least `sigma_dx` and `sigma_dy`. With `form="paper"` it must work without a calibration.
+"""
+
+from collections.abc import Callable
+from importlib import import_module
+from pkgutil import iter_modules
+from typing import Any
+
+METHODS = tuple(sorted(module.name for module in iter_modules(__path__)))
+
+
+def method(name: str) -> Callable[..., Any]:
+    """The step of this name."""
+    return getattr(import_module(f"{__name__}.{name}"), name)

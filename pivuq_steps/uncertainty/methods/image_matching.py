@@ -1,0 +1,71 @@
+"""Uncertainty from image matching (Sciacchitano, Wieneke and Scarano 2013), also called particle disparity."""
+
+import numpy as np
+import xarray as xr
+
+from pivuq_steps.displacement.windows import parts
+from pivuq_steps.jit import kernel
+from pivuq_steps.labels import labelled
+from pivuq_steps.uncertainty.particles import matched_particles
+from pivuq_steps.uncertainty.per_vector import Form, Match, checked_calibration, per_vector, scaled_to_twin
+
+_MISMATCH = 3.0  # standard deviations; a disparity beyond them joins two different particles
+
+
+def image_matching(
+    dewarped: xr.Dataset, displacement: xr.Dataset, calibration: xr.Dataset | None = None, *, form: Form = "calibrated"
+) -> xr.Dataset:
+    """`sigma_dx` and `sigma_dy` from the disparities of the `n_particles` in each window: σ² = μ² + s² / N.
+
+    They are NaN where fewer than two particles match.
+    """
+    calibration = checked_calibration(calibration, form, "image_matching")
+    *sigmas, count = per_vector(_disparity_statistics, 3, dewarped, displacement)
+    result = scaled_to_twin("image_matching", sigmas, displacement, calibration)
+    return result.assign(n_particles=labelled(count, "matched particles in the window", "1"))
+
+
+def _disparity_statistics(match: Match) -> list[np.ndarray]:
+    particles, grid = matched_particles(match), match.grid
+    rows, columns = np.nonzero(particles.height)
+    values = np.array([particles.height[rows, columns], *particles.disparity[:, rows, columns]], float)
+    by_row = np.searchsorted(rows, np.arange(grid.y.size + 1))
+    out = np.empty((3, *grid.shape))
+    _window_statistics(by_row, columns, values, *parts(grid.y.weights), *parts(grid.x.weights.T.tocsr()), out)
+    return list(out)
+
+
+@kernel
+def _window_statistics(
+    by_row: np.ndarray,
+    columns: np.ndarray,
+    values: np.ndarray,
+    row_starts: np.ndarray,
+    rows: np.ndarray,
+    row_weights: np.ndarray,
+    column_starts: np.ndarray,
+    windows: np.ndarray,
+    column_weights: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Two sweeps over each row of windows: one for the disparities' plain spread, one without those far outside it."""
+    for j in range(out.shape[1]):
+        sums = np.zeros((out.shape[2], 2, 7))  # per component: count, Σd, Σd² of all; count, Σw, Σwd, Σwd² of the kept
+        for sweep in range(2):
+            for r in range(row_starts[j], row_starts[j + 1]):
+                for p in range(by_row[rows[r]], by_row[rows[r] + 1]):
+                    for c in range(column_starts[columns[p]], column_starts[columns[p] + 1]):
+                        share = row_weights[r] * column_weights[c]
+                        for k in range(2):
+                            s, d = sums[windows[c], k], values[1 + k, p]
+                            if sweep == 0:
+                                s[0], s[1], s[2] = s[0] + share, s[1] + share * d, s[2] + share * d * d
+                            elif (d * s[0] - s[1]) ** 2 <= _MISMATCH**2 * (s[2] * s[0] - s[1] ** 2):
+                                w = share * values[0, p]
+                                s[3], s[4], s[5], s[6] = s[3] + share, s[4] + w, s[5] + w * d, s[6] + w * d * d
+        for i in range(out.shape[2]):
+            out[2, j, i] = sums[i, 0, 0]
+            for k in range(2):
+                s = sums[i, k]
+                mean = s[5] / s[4]
+                out[k, j, i] = np.sqrt(mean**2 + max(s[6] / s[4] - mean**2, 0.0) / s[3]) if s[3] >= 2 else np.nan

@@ -1,0 +1,63 @@
+"""Uncertainty from the moment of correlation (Bhattacharya, Charonko and Vlachos 2018).
+
+The phase-only correlation of two dewarped windows is the density of the displacements that are left between them.
+"""
+
+import numpy as np
+import xarray as xr
+
+from pivuq_steps.displacement.correlation import cross_spectra, wavenumbers, whitened
+from pivuq_steps.uncertainty.particles import mutual_information, particle_diameter
+from pivuq_steps.uncertainty.per_vector import (
+    LARGEST_RESIDUAL,
+    Form,
+    Match,
+    checked_calibration,
+    per_vector,
+    scaled_to_twin,
+)
+
+_LAG_Y, _LAG_X = np.indices((3, 3)).reshape(2, 9) - 1
+_QUADRATIC = np.array([_LAG_X**0, _LAG_X, _LAG_Y, _LAG_X**2, _LAG_Y**2, _LAG_X * _LAG_Y], float).T
+_NARROWEST_KERNEL = 2.5  # px; a narrower one leaves too few samples above zero for the fit
+
+
+def moment_of_correlation(
+    dewarped: xr.Dataset, displacement: xr.Dataset, calibration: xr.Dataset | None = None, *, form: Form = "calibrated"
+) -> xr.Dataset:
+    """`sigma_dx` and `sigma_dy` from that density's offset and width I: σ² = offset² + I² / N."""
+    calibration = checked_calibration(calibration, form, "moment_of_correlation")
+    sigmas = per_vector(_moments, 2, dewarped, displacement)
+    return scaled_to_twin("moment_of_correlation", sigmas, displacement, calibration)
+
+
+def _moments(match: Match) -> list[np.ndarray]:
+    grid, diameter = match.grid, particle_diameter(match.peak)
+    width = max(np.median(diameter[match.usable]) if match.usable.any() else 0, _NARROWEST_KERNEL)
+    # Only the 3 × 3 lags about zero are fitted, so a matrix product stands in for the inverse transform.
+    ky, kx = (k.reshape(-1, 1) for k in wavenumbers(grid))
+    once = (kx == 0) | np.isclose(kx, np.pi)  # the half spectrum's other columns stand for their mirror images too
+    waves = np.where(once, 1, 2) * np.exp(-((width / 4) ** 2) * (kx**2 + ky**2) / 2 + 1j * (ky * _LAG_Y + kx * _LAG_X))
+    basis = np.stack([waves.real, -waves.imag], axis=1).reshape(-1, 9).astype(np.float32)
+    samples = np.empty((grid.y.count * grid.x.count, 9))
+    for block, cross in cross_spectra(match.pair, grid):
+        samples[block] = whitened(cross).view(np.float32).reshape(len(cross), -1) @ basis
+
+    offset, variance = (part.reshape(2, *grid.shape) for part in _gaussian_fit(samples))
+    variance -= _gaussian_fit(waves.real.sum(axis=0, keepdims=True))[1][..., None]
+    if min(grid.shape) > 1:  # shear stretches a particle's image, which spreads the density but not the vector
+        shear = [np.gradient(match.field[0], grid.y.step, axis=0), np.gradient(match.field[1], grid.x.step, axis=1)]
+        variance -= (diameter / 4 * np.array(shear)) ** 2
+    pixels = mutual_information(match) * np.pi * diameter**2 / 4
+    sigma = np.sqrt(offset**2 + np.maximum(variance, 0) / pixels)
+    return list(np.where(sigma < LARGEST_RESIDUAL, sigma, np.nan))
+
+
+def _gaussian_fit(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The centre and the variances, in x and y, of an elliptical Gaussian through each row of 3 × 3 samples."""
+    samples = np.maximum(np.nan_to_num(samples / samples.max(axis=1, keepdims=True)), 1e-3)
+    weights = samples**2  # makes the fit of the logarithm one of the values, to first order
+    normal = (weights @ (_QUADRATIC[:, :, None] * _QUADRATIC[:, None, :]).reshape(9, 36)).reshape(-1, 6, 6)
+    _, x, y, xx, yy, xy = np.linalg.solve(normal, ((weights * np.log(samples)) @ _QUADRATIC)[..., None])[..., 0].T
+    determinant = np.where((xx < 0) & (4 * xx * yy > xy**2), 4 * xx * yy - xy**2, np.nan)
+    return np.array([xy * y - 2 * yy * x, xy * x - 2 * xx * y]) / determinant, -2 * np.array([yy, xx]) / determinant
