@@ -21,9 +21,10 @@ benchmarks: $(READY) .venv/.dev
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.methods
+	$(BIN)/python -m benchmarks.multi_dt
 
 schema: $(READY)
-	$(BIN)/python -m pivuq_steps.campaign.schema > workflow/schemas/campaign.schema.json
+	$(BIN)/python -m pivuq_steps.campaign.schema
 
 # Needs uv. Existing pins are kept where they still fit pyproject.toml.
 COMPILE := uv pip compile --quiet --no-header --no-annotate --python-version 3.11 pyproject.toml

@@ -27,6 +27,7 @@ CASE_THREADS = max(CORES // len(campaign.cases), 1)
 
 wildcard_constraints:
     case="[^/]+",
+    name="[^/]+",
     batch=r"\d+",
 
 
@@ -42,6 +43,7 @@ include: "workflow/rules/calibration.smk"
 include: "workflow/rules/uncertainty.smk"
 include: "workflow/rules/gather.smk"
 include: "workflow/rules/propagation.smk"
+include: "workflow/rules/multi_dt.smk"
 
 
 if isinstance(plan.folder, demo.DemoFolder):

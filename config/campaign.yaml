@@ -17,16 +17,23 @@ cases:
       inlet: {x: 1.6 mm}
       core: {x: [6 mm, 10 mm], y: [5 mm, 9 mm]}
 
-  # The same flow as another program's tables, with that program's uncertainties.
-  tables:
+  # A jet as another program's tables, with that program's uncertainties and its peak locking.
+  dt10:
     vectors:
-      files: recordings/tables/*.csv # one per pair: x, y, u, v[, sigma_u, sigma_v]
+      files: recordings/dt10/*.csv # one per pair: x, y, u, v[, sigma_u, sigma_v]
       units: px
       y_axis: down
       window: 32 # the last interrogation window that made them
     scale: 0.05 mm
-    dt: 100 us
-    rate: 1 kHz
+    dt: 10 us
+  dt12: {vectors: {files: recordings/dt12/*.csv, units: px, window: 32}, scale: 0.05 mm, dt: 12 us}
+  dt14: {vectors: {files: recordings/dt14/*.csv, units: px, window: 32}, scale: 0.05 mm, dt: 14 us}
+  dt16: {vectors: {files: recordings/dt16/*.csv, units: px, window: 32}, scale: 0.05 mm, dt: 16 us}
+  dt18: {vectors: {files: recordings/dt18/*.csv, units: px, window: 32}, scale: 0.05 mm, dt: 18 us}
+
+# The same flow at several dt gives means and stresses free of peak locking.
+multi_dt:
+  jet: {cases: [dt10, dt12, dt14, dt16, dt18]}
 
 evaluation:
   windows: [64, 32, 32] # one pass each, in px

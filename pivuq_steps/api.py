@@ -9,6 +9,8 @@ from pivuq_steps.displacement.steps import dewarp, evaluate
 from pivuq_steps.errors import DoubtfulResult, InputError
 from pivuq_steps.io.images import read_images
 from pivuq_steps.io.vectors import read_vectors
+from pivuq_steps.multi_dt.planning import propose_dt
+from pivuq_steps.multi_dt.steps import correct_peak_locking
 from pivuq_steps.propagation.averages import spatial_average
 from pivuq_steps.propagation.derivatives import divergence, vorticity
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation

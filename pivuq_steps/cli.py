@@ -11,8 +11,10 @@ import typer
 import pivuq_steps
 from pivuq_steps.campaign.demo import FILES
 from pivuq_steps.campaign.snakefile import DEMO_CAMPAIGN, plan_for
-from pivuq_steps.errors import InputError
+from pivuq_steps.errors import InputError, concerning
 from pivuq_steps.launch import launch, warnings_of
+from pivuq_steps.multi_dt.planning import propose_dt
+from pivuq_steps.quantities import SCALES, SPEEDS, in_si
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -70,6 +72,22 @@ def demo(
     _run(campaign, cores, [])
 
 
+@app.command("propose-dt")
+def propose(
+    speed: Annotated[str, typer.Option(help='Of the slowest region that matters, such as "10 m/s".')],
+    scale: Annotated[str, typer.Option(help='Per pixel, such as "0.05 mm".')],
+    count: Annotated[int, typer.Option(help="How many recordings.")] = 8,
+    shortest: Annotated[float, typer.Option(help="The smallest displacement, in px.")] = 2.0,
+) -> None:
+    """Propose pulse separations from which peak locking can be corrected."""
+    with concerning("--speed"):
+        velocity = in_si(speed, SPEEDS)
+    with concerning("--scale"):
+        pixel = in_si(scale, SCALES)
+    for dt in propose_dt(velocity, pixel, count=count, shortest=shortest):
+        print(f"dt: {dt * 1e6:.4g} us  # {velocity * dt / pixel:.2f} px")
+
+
 def _run(campaign: Path, cores: str, snakemake_options: Sequence[str]) -> None:
     if cores != "all" and not (cores.isdecimal() and int(cores) > 0):
         raise InputError(f'--cores takes a positive whole number or "all", not "{cores}".')
@@ -83,7 +101,7 @@ def _run(campaign: Path, cores: str, snakemake_options: Sequence[str]) -> None:
             warnings[_MOST_WARNINGS:] = [f"{len(warnings) - _MOST_WARNINGS} more are in {plan.output / 'logs'}."]
         for warning in warnings:
             print(f"warning: {warning}", file=sys.stderr)
-        print(f"Results are in {plan.output / 'cases'}. Open a case's fields.zarr with xarray.open_zarr.")
+        print(f"Results are in {plan.output}. Open each .zarr store with xarray.open_zarr.")
 
 
 def main() -> None:

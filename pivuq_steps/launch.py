@@ -51,6 +51,7 @@ def launch(plan: Plan, campaign: Path, cores: int | str, options: Sequence[str])
 def warnings_of(plan: Plan) -> list[str]:
     """The warnings of the jobs that made the campaign's present results."""
     logs = [Path(log) for case in plan.recordings for log in plan.logs(case)]
+    logs += [Path(plan.group_log(*group)) for group in plan.groups()]
     return _lines([path for path in logs if path.exists()], "warning: ")
 
 

@@ -8,12 +8,16 @@ from hypothesis import strategies as st
 from pivuq_steps import InputError
 from pivuq_steps.campaign import code
 from pivuq_steps.campaign.loading import read_settings, validated
-from pivuq_steps.campaign.schema import schema_text
+from pivuq_steps.campaign.schema import generated_files
 from pivuq_steps.campaign.snakefile import plan_for
 from pivuq_steps.quantities import TIMES, in_si
 from tests.helpers import ROOT, write_pairs
 
 CASE = "cases: {jet: {images: a}}\n"
+GROUP = """
+cases: {a: {images: a, dt: 1}, b: {images: b, dt: 2}, c: {images: c, dt: 2000 ms}, d: {images: d},
+  e: {images: e, dt: 3, scale: 1}}
+multi_dt: {g: {cases: """
 
 
 def load(folder, text):
@@ -55,6 +59,11 @@ def test_any_number_with_a_unit(value, unit, space):
         (CASE + "uncertainty: {propagate: image_matching}", "which uncertainty.methods does not list"),
         (CASE + "uncertainty: {methods: [sner]}", "'moment_of_correlation' or 'snr', not 'sner'"),
         (CASE + "uncertainty: {error_correlation: [0.45]}", "starts at lag 0"),
+        (GROUP + "[a, b]}}", "multi_dt.g: it lists 2 cases"),
+        (GROUP + "[a, b, c]}}", 'cases "b" and "c" have the same dt'),
+        (GROUP + "[a, b, bb]}}", 'there is no case "bb"'),
+        (GROUP + "[a, b, d]}}", 'case "d" has no "dt"'),
+        (GROUP + "[a, b, e]}}", "differ in scale"),
         ("output: here", 'the key "cases" is missing'),
         ("", "holds no keys"),
     ],
@@ -89,5 +98,6 @@ def test_a_code_digest_follows_the_imports_of_its_job(tmp_path, monkeypatch):
     assert [old == new for old, new in zip(before, digests(), strict=True)] == [False, True]
 
 
-def test_the_schema_is_up_to_date():
-    assert (ROOT / "workflow/schemas/campaign.schema.json").read_text().strip() == schema_text(), "run make schema"
+def test_the_schema_and_the_table_of_keys_are_up_to_date():
+    for path, text in generated_files(ROOT).items():
+        assert path.read_text("utf-8") == text, "run make schema"

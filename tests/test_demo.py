@@ -4,9 +4,10 @@ import sys
 import zipfile
 
 import numpy as np
+import xarray as xr
 
-from pivuq_steps.calibration.scores import rms_ratio
-from pivuq_steps.synthetic.demo import demo_flow
+from pivuq_steps.calibration.scores import coverage, rms, rms_ratio
+from pivuq_steps.synthetic.demo import JET_RMS, demo_flow, jet_speed
 from pivuq_steps.validation.scenes import errors, sigmas
 from tests.helpers import ROOT, pivuq, result
 
@@ -17,7 +18,11 @@ def assert_demo_is_right(folder):
     inner = np.s_[..., 1:-2, 1:-1]
     for method in ("correlation_statistics", "snr", "moment_of_correlation", "image_matching"):
         assert 0.75 < rms_ratio(error[inner], sigmas(result(folder, "wake", method))[inner]) < 1.3, method
-    np.testing.assert_allclose(result(folder, "tables", "fields").sigma_u, 0.05 * 0.5, rtol=1e-6)
+    np.testing.assert_allclose(result(folder, "dt10", "fields").sigma_u, 0.05 * 5, rtol=1e-6)
+    jet = xr.open_zarr(folder / "results/multi_dt/jet.zarr").load()
+    truth = jet_speed((jet.y[0] + jet.y[-1] - jet.y) / 5e-5)
+    assert rms(jet.mean_u - truth) < 0.3 * rms(jet.measured_mean_u - truth)
+    assert 0.55 < coverage(jet.R_uu - JET_RMS**2, jet.sigma_R_uu) < 0.85
 
 
 def test_plain_snakemake_runs_the_demo(tmp_path):

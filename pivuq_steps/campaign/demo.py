@@ -9,9 +9,10 @@ from pivuq_steps.io.frames import Frame
 SHAPE = (256, 320)
 PAIRS = 24
 IMAGES = [f"recordings/wake/B{pair:03d}{frame}.tif" for pair in range(1, PAIRS + 1) for frame in "ab"]
-TABLES = [f"recordings/tables/B{pair:03d}.csv" for pair in range(1, PAIRS + 1)]
+MICROSECONDS = (10, 12, 14, 16, 18)
+TABLES = {dt: [f"recordings/dt{dt}/B{pair:03d}.csv" for pair in range(1, 51)] for dt in MICROSECONDS}
 MASK = "recordings/wall.png"
-FILES = [*IMAGES, *TABLES, MASK]
+FILES = [*IMAGES, *(name for names in TABLES.values() for name in names), MASK]
 
 
 class DemoFolder(Folder):

@@ -75,28 +75,28 @@ def _advice(problem: ErrorDetails) -> str:
 
 def _suggestion(keys: list[str]) -> str:
     *parents, unknown = keys
-    sections = dict(_sections(Campaign, ()))
+    models = dict(sections(Campaign, ()))
     here = next(
         list(model.model_fields)
-        for place, model in sections.items()
+        for place, model in models.items()
         if len(place) == len(parents)
         and all(step in (parent, "<name>") for step, parent in zip(place, parents, strict=True))
     )
     if nearest := difflib.get_close_matches(unknown.lower(), here, 1):
         return f'Did you mean "{nearest[0]}"?'
-    for place, model in sections.items():
+    for place, model in models.items():
         if unknown in model.model_fields:
             return f"It belongs {'under ' + '.'.join(place) if place else 'at the top level'}."
     return f"The keys here are {', '.join(here)}."
 
 
-def _sections(annotation: Any, place: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], type[BaseModel]]]:
+def sections(annotation: Any, place: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], type[BaseModel]]]:
     """Every model within `annotation`, with the keys that lead to it."""
     if isinstance(annotation, type) and issubclass(annotation, BaseModel):
         yield place, annotation
         for name, field in annotation.model_fields.items():
-            yield from _sections(field.annotation, (*place, name))
+            yield from sections(field.annotation, (*place, name))
     else:
         named = getattr(annotation, "__origin__", None) is dict
         for argument in get_args(annotation):
-            yield from _sections(argument, (*place, "<name>") if named else place)
+            yield from sections(argument, (*place, "<name>") if named else place)

@@ -1,8 +1,10 @@
 """The campaign file's keys, types and defaults."""
 
+import difflib
 import re
 from collections import Counter
 from functools import partial
+from itertools import combinations
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -16,7 +18,7 @@ from pydantic import (
     model_validator,
 )
 
-from pivuq_steps.errors import InputError
+from pivuq_steps.errors import InputError, concerning
 from pivuq_steps.io.pairing import Pairing
 from pivuq_steps.quantities import LENGTHS, RATES, SCALES, TIMES, in_si
 from pivuq_steps.uncertainty.methods import METHODS
@@ -243,6 +245,44 @@ class Statistics(Section):
     """`paper` follows Sciacchitano and Wieneke (2016) with no corrections."""
 
 
+class MultiDt(Section):
+    """Cases of one steady flow that differ in `dt`, from which peak locking is corrected."""
+
+    cases: list[str]
+    """Their names: at least three for the mean, and five for the stresses with their uncertainty."""
+    reference: str | None = None
+    """A case with a much longer `dt`, to compare with."""
+    confidence: Annotated[float, Field(gt=0, lt=1)] | None = None
+    """Of the bounds, such as 0.95. Without it, that of one sigma."""
+    form: Form = "calibrated"
+    """`paper` is the published regression, whose intervals are not calibrated."""
+
+    def check(self, cases: dict[str, Case]) -> None:
+        members = [*self.cases, *filter(None, [self.reference])]
+        for name in members:
+            if case_named(name, cases).dt is None:
+                raise InputError(f'case "{name}" has no "dt". Give it')
+            if cases[name].scale != cases[members[0]].scale:
+                raise InputError(
+                    f'cases "{members[0]}" and "{name}" differ in scale, so their grids do. Use one set-up'
+                )
+        if len(self.cases) < 3:
+            raise InputError(f"it lists {len(self.cases)} cases, too few for a fit. Give at least three, better eight")
+        for first, second in combinations(members, 2):
+            if cases[first].dt == cases[second].dt:
+                raise InputError(
+                    f'cases "{first}" and "{second}" have the same dt, {cases[first].dt:g} s. '
+                    "Correct it, or join their files in one case"
+                )
+
+
+def case_named(name: str, cases: dict[str, Case]) -> Case:
+    if name not in cases:
+        nearest = difflib.get_close_matches(name, cases, 1, 0)[0]
+        raise InputError(f'there is no case "{name}". Add it under "cases", or write a name such as "{nearest}"')
+    return cases[name]
+
+
 class Execution(Section):
     """How the work is cut up. None of it changes the results."""
 
@@ -264,15 +304,17 @@ class Campaign(Section):
     uncertainty: Uncertainty = Uncertainty()
     calibration: Calibration = Calibration()
     statistics: Statistics = Statistics()
+    multi_dt: dict[Name, MultiDt] = {}
+    """Groups of cases for the peak-locking correction, by name."""
     execution: Execution = Execution()
 
-    @field_validator("cases")
+    @field_validator("cases", "multi_dt")
     @classmethod
-    def _distinct_folders(cls, cases: dict[str, Case]) -> dict[str, Case]:
-        name, count = Counter(name.casefold() for name in cases).most_common(1)[0]
-        if count > 1:
-            raise InputError(f'two cases are called "{name}" but for letter case, which some disks ignore. Rename one')
-        return cases
+    def _distinct_folders(cls, named: dict[str, Any]) -> dict[str, Any]:
+        for name, count in Counter(name.casefold() for name in named).items():
+            if count > 1:
+                raise InputError(f'two are called "{name}" but for letter case, which some disks ignore. Rename one')
+        return named
 
     @model_validator(mode="after")
     def _has_the_propagated_sigmas(self) -> Self:
@@ -283,4 +325,11 @@ class Campaign(Section):
             raise InputError(
                 f'uncertainty.propagate is "{chosen}", which uncertainty.methods does not list. Add it there'
             )
+        return self
+
+    @model_validator(mode="after")
+    def _groups_fit_their_cases(self) -> Self:
+        for name, group in self.multi_dt.items():
+            with concerning(f"multi_dt.{name}"):
+                group.check(self.cases)
         return self

@@ -42,6 +42,16 @@ class Plan:
     def log(self, name: str, case: str = "{case}") -> str:
         return self._path("logs", case, f"{name}.log")
 
+    def group_store(self, stage: str, name: str = "{name}") -> str:
+        """The result of a stage that belongs to no one case."""
+        return self._path(stage, f"{name}.zarr")
+
+    def group_log(self, stage: str, name: str = "{name}") -> str:
+        return self.log(name, f"@{stage}")  # no case's name has an @
+
+    def groups(self) -> list[tuple[str, str]]:
+        return [("multi_dt", name) for name in self.campaign.multi_dt]
+
     def targets(self) -> list[str]:
         """The stores that a finished campaign has."""
         targets = []
@@ -49,7 +59,7 @@ class Plan:
             stores = ["displacement", *self.methods(name), "fields", "statistics", "diagnostics"]
             stores += ["calibration"] * bool(case.images) + ["averages"] * bool(case.averages)
             targets += [self.store(store, name) for store in stores]
-        return targets
+        return targets + [self.group_store(*group) for group in self.groups()]
 
     def logs(self, case: str) -> list[str]:
         """The logs of the jobs that can warn about a case's present results."""
@@ -193,6 +203,17 @@ class Plan:
             "rate": settings.rate or frame_rate,
             "component_correlation": self.campaign.uncertainty.component_correlation,
         }
+
+    def multi_dt_inputs(self, name: str) -> dict[str, Any]:
+        group = self.campaign.multi_dt[name]
+        inputs = {store: [self.store(store, case) for case in group.cases] for store in ("fields", "statistics")}
+        return {**inputs, "reference": self.store("statistics", group.reference)} if group.reference else inputs
+
+    def multi_dt_settings(self, name: str) -> dict[str, Any]:
+        group, cases = self.campaign.multi_dt[name], self.campaign.cases
+        times = {case: cases[case].dt for case in group.cases}
+        chosen = group.model_dump(include={"confidence", "form"}, exclude_none=True)
+        return chosen | {"cases": times, "scale": cases[group.cases[0]].scale}
 
 
 def _for_snakemake(path: Path) -> str:

@@ -1,13 +1,43 @@
-"""The campaign file's JSON schema, for editors. `make schema` writes it to workflow/schemas/."""
+"""The campaign file's JSON schema and its table of keys. `make schema` writes both."""
 
 import json
+import re
+from pathlib import Path
 
+from pivuq_steps.campaign.loading import sections
 from pivuq_steps.campaign.model import Campaign
 
 
-def schema_text() -> str:
-    return json.dumps(Campaign.model_json_schema(), indent=2)
+def generated_files(checkout: Path) -> dict[Path, str]:
+    """What the files that follow from the model should hold."""
+    page = checkout / "docs" / "campaign.md"
+    before, after = re.split(
+        r"(?<=<!-- keys -->\n).*(?=<!-- end of keys -->)", page.read_text("utf-8"), flags=re.DOTALL
+    )
+    return {
+        checkout / "workflow" / "schemas" / "campaign.schema.json": json.dumps(Campaign.model_json_schema(), indent=2)
+        + "\n",
+        page: before + _table() + after,
+    }
+
+
+def _table() -> str:
+    rows = ["| key | default | meaning |", "| --- | --- | --- |"]
+    for place, model in sections(Campaign, ()):
+        for name, field in model.model_fields.items():
+            if field.description:
+                default = (
+                    "required"
+                    if field.is_required()
+                    else ""
+                    if field.default in (None, {})
+                    else f"`{json.dumps(field.default)}`"
+                )
+                key, meaning = ".".join((*place, name)), " ".join(field.description.split())
+                rows.append(f"""| `{key}` | {default.replace('"', "")} | {meaning} |""")
+    return "\n".join(rows) + "\n"
 
 
 if __name__ == "__main__":
-    print(schema_text())
+    for path, text in generated_files(Path()).items():
+        path.write_text(text, "utf-8")

@@ -43,7 +43,10 @@ class Job:
 
     def open(self, name: str, *, pairs: int | None = None) -> xr.Dataset:
         """An input store, lazily, in chunks of whole fields: `pairs` of them, or as many as make a stored chunk."""
-        dataset = self.open_unchunked(self.inputs[name])
+        return self.open_path(self.inputs[name], pairs=pairs)
+
+    def open_path(self, path: str, *, pairs: int | None = None) -> xr.Dataset:
+        dataset = self.open_unchunked(path)
         return dataset.chunk({"pair": pairs or slab(dataset)} if "pair" in dataset.dims else -1)
 
     def open_unchunked(self, path: str) -> xr.Dataset:
@@ -56,8 +59,9 @@ class Job:
 
     def report(self, level: str, message: str) -> None:
         """Tell the user. `pivuq run` repeats the log's lines that start with "warning: " or "error: "."""
-        case = f'case "{self.wildcards["case"]}": ' if "case" in self.wildcards else ""
-        line = f"{level}: {case}{' '.join(message.splitlines())}"
+        kinds = {"case": "case", "name": self.rule}
+        subject = "".join(f'{kind} "{self.wildcards[key]}": ' for key, kind in kinds.items() if key in self.wildcards)
+        line = f"{level}: {subject}{' '.join(message.splitlines())}"
         print(line, file=sys.stderr)
         with self.log.open("a", encoding="utf-8", errors="backslashreplace") as log:
             print(line, file=log)

@@ -1,4 +1,4 @@
-"""The demo's recordings: vortices that drift along a wall, and tables as another program might give for them."""
+"""The demo's recordings: vortices that drift along a wall, and another program's peak-locked tables of a jet."""
 
 from pathlib import Path
 
@@ -6,13 +6,16 @@ import numpy as np
 import tifffile
 from PIL import Image
 
-from pivuq_steps.campaign.demo import IMAGES, MASK, PAIRS, SHAPE, TABLES
+from pivuq_steps.campaign.demo import FILES, IMAGES, MASK, PAIRS, SHAPE, TABLES
 from pivuq_steps.synthetic.flows import Flow, superposed, uniform, vortex
+from pivuq_steps.synthetic.locking import locked
 from pivuq_steps.synthetic.particles import Scene, render_pair
 
 _SCENE = Scene(shape=SHAPE, out_of_plane=0.1, read_noise=12, offset=100, bits=12)
 _WALL_ROWS = 24
 _TABLE_SIGMA = 0.05
+_SCALE = 5e-5
+JET_RMS = 0.4
 
 
 def demo_flow(pair: int) -> Flow:
@@ -21,21 +24,36 @@ def demo_flow(pair: int) -> Flow:
     return superposed(uniform(4, 0), *street)
 
 
+def jet_speed(y: np.ndarray) -> np.ndarray:
+    """The true mean speed in m/s behind the tables, at `y` in px. It fluctuates by `JET_RMS` in both components."""
+    return 8 + 5 * np.exp(-(((y - 127.5) / 70) ** 2))
+
+
 def write_recordings(folder: Path) -> None:
     """Write the files of `pivuq_steps.campaign.demo` below `folder`."""
-    for name in (IMAGES[0], TABLES[0]):
+    for name in FILES:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    _write_wake(folder)
+    _write_tables(folder)
+
+
+def _write_wake(folder: Path) -> None:
     wall = np.zeros(SHAPE, np.uint8)
     wall[-_WALL_ROWS:] = 255
     Image.fromarray(wall).save(folder / MASK)
-
-    x, y = (axis.ravel() for axis in np.meshgrid(*(np.arange(15.5, size - 16, 32) for size in SHAPE[::-1])))
-    rng = np.random.default_rng(0)
     for pair in range(PAIRS):
         frames = render_pair(demo_flow(pair), _SCENE, seed=pair)
         frames[:, -_WALL_ROWS:] = 3000
         for name, frame in zip(IMAGES[2 * pair : 2 * pair + 2], frames, strict=True):
             tifffile.imwrite(folder / name, frame)
-        u, v = rng.normal(demo_flow(pair)(x, y), _TABLE_SIGMA)
-        table = np.column_stack([x, y, u, v, np.full((x.size, 2), _TABLE_SIGMA)])
-        np.savetxt(folder / TABLES[pair], table, "%.4f", ",", header="x,y,u,v,sigma_u,sigma_v", comments="")
+
+
+def _write_tables(folder: Path) -> None:
+    x, y = (axis.ravel() for axis in np.meshgrid(*(np.arange(15.5, size - 16, 16) for size in SHAPE[::-1])))
+    rng = np.random.default_rng(0)
+    for microseconds, names in TABLES.items():
+        for name in names:
+            velocity = rng.normal([jet_speed(y), 0 * y], JET_RMS)
+            u, v = locked(velocity * microseconds * 1e-6 / _SCALE, rng, amplitude=0.1, noise=_TABLE_SIGMA)
+            table = np.column_stack([x, y, u, v, np.full((x.size, 2), _TABLE_SIGMA)])
+            np.savetxt(folder / name, table, "%.4f", ",", header="x,y,u,v,sigma_u,sigma_v", comments="")

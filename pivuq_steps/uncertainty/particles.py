@@ -17,7 +17,7 @@ class Particles(NamedTuple):
     """Images that are zero except at each matched particle."""
 
     height: np.ndarray
-    """The geometric mean of its peak intensity in the two frames, above the dark level."""
+    """Its peak intensity above the dark level, in each frame."""
     disparity: np.ndarray
     """Its position in the second frame less that in the first: (dx, dy)."""
 
@@ -31,9 +31,9 @@ def matched_particles(match: Match) -> Particles:
         np.clip(np.rint((np.arange(axis.size) - axis.first) / axis.step), 0, axis.count - 1).astype(np.int64)
         for axis in (grid.y, grid.x)
     )
-    found = np.zeros((3, *pair.a.shape), np.float32)
+    found = np.zeros((4, *pair.a.shape), np.float32)
     _match(pair.a, pair.b, dark, rows, columns, found)
-    return Particles(found[0], found[1:])
+    return Particles(found[:2], found[2:])
 
 
 def particle_diameter(peak: Peak) -> np.ndarray:
@@ -48,9 +48,26 @@ def particle_diameter(peak: Peak) -> np.ndarray:
 def mutual_information(match: Match) -> np.ndarray:
     """The correlation peak's height over that of one of the window's bright particles (Xue 2014, eqs. 23 and 30)."""
     grid = match.grid
-    bright = _bright_levels(matched_particles(match).height, window_corners(grid, grid.x.window), grid.x.window)
-    one_particle = np.pi / 16 * (bright.reshape(grid.shape) * particle_diameter(match.peak)) ** 2
+    corners = window_corners(grid, grid.x.window)
+    first, second = (_bright_levels(height, corners, grid.x.window) for height in matched_particles(match).height)
+    bright = np.sqrt(first * second).reshape(grid.shape)
+    one_particle = np.pi / 16 * (bright / _crowding(match, bright) * particle_diameter(match.peak)) ** 2
     return (match.peak.side + match.peak.drop).mean(axis=0) / one_particle
+
+
+def _crowding(match: Match, bright: np.ndarray) -> float:
+    """How much brighter the peaks are than single particles can be, in a pair so dense that all of them overlap.
+
+    The third cumulant over the second is 2/3 of the brightness, weighted by its square, however they overlap.
+    The brightest particles of a Gaussian light sheet are √(3/2) times that, and a little more if they cross it.
+    """
+    a, b = match.pair.a, match.pair.b
+    product = a * b
+    second, third = product.sum(), (np.vdot(product, a) + np.vdot(product, b)) / 2
+    correlation = second / np.sqrt(np.vdot(a, a)) / np.sqrt(np.vdot(b, b))
+    brightest = 1.5**1.5 * third / second / np.cbrt(correlation)
+    typical = bright[match.usable & np.isfinite(bright)]
+    return float(np.clip(np.median(typical) / brightest, 1, 2)) if typical.size and brightest > 0 else 1.0
 
 
 @kernel
@@ -112,7 +129,7 @@ def _match(
             xa, ya, first = _locate(a, y, x, dark[0, rows[y], columns[x]])
             xb, yb, second = _locate(b, y, x, dark[1, rows[y], columns[x]])
             if not np.isnan(first + second):
-                out[0, y, x], out[1, y, x], out[2, y, x] = np.sqrt(first * second), xb - xa, yb - ya
+                out[0, y, x], out[1, y, x], out[2, y, x], out[3, y, x] = first, second, xb - xa, yb - ya
 
 
 @kernel
