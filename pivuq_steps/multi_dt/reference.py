@@ -1,6 +1,5 @@
 """Comparison with a recording at a much longer Δt, whose peak locking is negligible (eqs. 33 to 41)."""
 
-import numpy as np
 import xarray as xr
 
 from pivuq_steps.calibration.scores import coverage, relative_coverage_index
