@@ -44,6 +44,7 @@ include: "workflow/rules/uncertainty.smk"
 include: "workflow/rules/gather.smk"
 include: "workflow/rules/propagation.smk"
 include: "workflow/rules/multi_dt.smk"
+include: "workflow/rules/bos.smk"
 
 
 if isinstance(plan.folder, demo.DemoFolder):

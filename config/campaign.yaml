@@ -31,9 +31,35 @@ cases:
   dt16: {vectors: {files: recordings/dt16/*.csv, units: px, window: 32}, scale: 0.05 mm, dt: 16 us}
   dt18: {vectors: {files: recordings/dt18/*.csv, units: px, window: 32}, scale: 0.05 mm, dt: 18 us}
 
+  # A ball of hot air in front of a dot pattern.
+  plume:
+    images: recordings/plume/*.tif
+    pairing: reference
+    reference: recordings/plume/still.tif
+
 # The same flow at several dt gives means and stresses free of peak locking.
 multi_dt:
   jet: {cases: [dt10, dt12, dt14, dt16, dt18]}
+
+# Each quantity is a number, {value, sigma} (normal) or {value, half_width} (rectangular).
+bos:
+  ball:
+    case: plume
+    method: abel # for an axisymmetric flow
+    axis: {y: {value: 127.5, sigma: 1}} # the row of a horizontal axis, in px
+    scale: {value: 0.1 mm, sigma: 0.0005 mm} # per px on the background
+    camera_to_background: {value: 2, half_width: 0.5 mm}
+    object_to_background: {value: 1, half_width: 2 mm} # from the object's mid-plane
+    ambient: {temperature: 20 °C, pressure: {value: 101325, half_width: 50}, humidity: 50 %, wavelength: 633 nm}
+  slab:
+    case: plume
+    method: poisson # the mean density along a known thickness
+    thickness: 10 mm
+    scale: {value: 0.1 mm, sigma: 0.0005 mm}
+    camera_to_background: 2
+    object_to_background: 1
+    n0: 1.000271373
+    reference_edges: [left, right] # where n = n0; the others are free
 
 evaluation:
   windows: [64, 32, 32] # one pass each, in px

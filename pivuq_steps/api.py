@@ -1,6 +1,8 @@
 """Where the public names of `pivuq_steps` come from."""
 
 # ruff: noqa: F401
+from pivuq_steps.bos.reconstruction import Reconstruction
+from pivuq_steps.bos.steps import reconstruct_density
 from pivuq_steps.calibration.diagnostics import diagnose
 from pivuq_steps.calibration.scores import coverage, relative_coverage_index, rms_ratio
 from pivuq_steps.calibration.steps import calibrate

@@ -26,5 +26,7 @@ def in_si(value: object, units: dict[str, float]) -> float:
     match = _QUANTITY.fullmatch(value.strip()) if isinstance(value, str) else None
     if match is None or (match[2] and plain_unit(match[2]) not in units):
         known = ", ".join(unit for unit in units if not unit.endswith("/pixel"))
-        raise InputError(f'"{value}" is not a number with a decimal point, alone or followed by one of {known}')
+        raise InputError(
+            f'"{value}" is not a number with a decimal point, alone{known and " or followed by one of "}{known}'
+        )
     return float(f"{float(match[1]) * units.get(plain_unit(match[2]), 1.0):.15g}")

@@ -7,10 +7,12 @@ from hypothesis import strategies as st
 
 from pivuq_steps import InputError
 from pivuq_steps.campaign import code
-from pivuq_steps.campaign.loading import read_settings, validated
+from pivuq_steps.campaign.loading import read_settings
+from pivuq_steps.campaign.model import Campaign
 from pivuq_steps.campaign.schema import generated_files
 from pivuq_steps.campaign.snakefile import plan_for
 from pivuq_steps.quantities import TIMES, in_si
+from pivuq_steps.sections import validated
 from tests.helpers import ROOT, write_pairs
 
 CASE = "cases: {jet: {images: a}}\n"
@@ -22,7 +24,7 @@ multi_dt: {g: {cases: """
 
 def load(folder, text):
     (folder / "c.yaml").write_text(text, encoding="utf-8")
-    return validated(read_settings(folder / "c.yaml"), folder / "c.yaml")
+    return validated(Campaign, read_settings(folder / "c.yaml"), folder / "c.yaml")
 
 
 def test_quantities_and_names_are_read_as_people_write_them(tmp_path):

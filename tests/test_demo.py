@@ -7,8 +7,9 @@ import numpy as np
 import xarray as xr
 
 from pivuq_steps.calibration.scores import coverage, rms, rms_ratio
-from pivuq_steps.synthetic.demo import JET_RMS, demo_flow, jet_speed
+from pivuq_steps.synthetic.demo import JET_RMS, PLUME, demo_flow, jet_speed
 from pivuq_steps.validation.scenes import errors, sigmas
+from pivuq_steps.validation.schlieren import true_index
 from tests.helpers import ROOT, pivuq, result
 
 
@@ -19,6 +20,11 @@ def assert_demo_is_right(folder):
     for method in ("correlation_statistics", "snr", "moment_of_correlation", "image_matching"):
         assert 0.75 < rms_ratio(error[inner], sigmas(result(folder, "wake", method))[inner]) < 1.3, method
     np.testing.assert_allclose(result(folder, "dt10", "fields").sigma_u, 0.05 * 5, rtol=1e-6)
+    ball, slab = (xr.open_zarr(folder / f"results/bos/{name}.zarr").load() for name in ("ball", "slab"))
+    assert abs(ball.n - true_index(PLUME, ball)).max() < 0.05 * abs(PLUME.excess)
+    path = np.sqrt(2 * np.pi) * PLUME.width * PLUME.object_scale
+    assert abs((slab.n.min() - PLUME.n0) * 0.01 / (PLUME.excess * path) - 1) < 0.05
+    assert all({"units", "long_name"} <= set(variable.attrs) for variable in ball.variables.values())
     jet = xr.open_zarr(folder / "results/multi_dt/jet.zarr").load()
     truth = jet_speed((jet.y[0] + jet.y[-1] - jet.y) / 5e-5)
     assert rms(jet.mean_u - truth) < 0.3 * rms(jet.measured_mean_u - truth)

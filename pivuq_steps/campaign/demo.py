@@ -12,7 +12,8 @@ IMAGES = [f"recordings/wake/B{pair:03d}{frame}.tif" for pair in range(1, PAIRS +
 MICROSECONDS = (10, 12, 14, 16, 18)
 TABLES = {dt: [f"recordings/dt{dt}/B{pair:03d}.csv" for pair in range(1, 51)] for dt in MICROSECONDS}
 MASK = "recordings/wall.png"
-FILES = [*IMAGES, *(name for names in TABLES.values() for name in names), MASK]
+SCHLIEREN = ["recordings/plume/still.tif", "recordings/plume/hot.tif"]
+FILES = [*IMAGES, *SCHLIEREN, *(name for names in TABLES.values() for name in names), MASK]
 
 
 class DemoFolder(Folder):

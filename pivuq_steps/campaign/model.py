@@ -9,27 +9,23 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
     AfterValidator,
-    BaseModel,
     BeforeValidator,
-    ConfigDict,
     Field,
     create_model,
     field_validator,
     model_validator,
 )
 
+from pivuq_steps.bos.setup import Setup
 from pivuq_steps.errors import InputError, concerning
 from pivuq_steps.io.pairing import Pairing
 from pivuq_steps.quantities import LENGTHS, RATES, SCALES, TIMES, in_si
+from pivuq_steps.sections import Section, as_list
 from pivuq_steps.uncertainty.methods import METHODS
 
 
 def _quantity(units: dict[str, float]) -> BeforeValidator:
     return BeforeValidator(partial(in_si, units=units), json_schema_input_type=float | str)
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
 
 
 def _folder_name(name: str) -> str:
@@ -44,7 +40,7 @@ def _folder_name(name: str) -> str:
 Positive = Field(gt=0)
 Name = Annotated[str, AfterValidator(_folder_name)]
 File = Annotated[str, Field(min_length=1)]
-Patterns = Annotated[list[File], Field(min_length=1), BeforeValidator(_as_list, json_schema_input_type=str | list[str])]
+Patterns = Annotated[list[File], Field(min_length=1), BeforeValidator(as_list, json_schema_input_type=str | list[str])]
 Window = Annotated[int, Field(ge=8, le=1024, strict=True)]
 Weighting = Literal["square", "gaussian"]
 Form = Literal["calibrated", "paper"]
@@ -57,22 +53,8 @@ Position = Annotated[float, _quantity(LENGTHS)]
 Extent = Annotated[
     list[Position],
     Field(min_length=1, max_length=2),
-    BeforeValidator(_as_list, json_schema_input_type=float | str | list[float | str]),
+    BeforeValidator(as_list, json_schema_input_type=float | str | list[float | str]),
 ]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(
-        extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, use_attribute_docstrings=True
-    )
-
-    @model_validator(mode="before")
-    @classmethod
-    def _skip_empty_keys(cls, data: Any) -> Any:
-        """A key with nothing after it, as when all below it is commented out, takes its default."""
-        if isinstance(data, dict):
-            return {key: value for key, value in data.items() if value is not None or key not in cls.model_fields}
-        return data
 
 
 class Units(Section):
@@ -168,7 +150,7 @@ class Evaluation(Section):
     """Multi-pass cross-correlation."""
 
     windows: Annotated[
-        list[Window], Field(min_length=1), BeforeValidator(_as_list, json_schema_input_type=int | list[int])
+        list[Window], Field(min_length=1), BeforeValidator(as_list, json_schema_input_type=int | list[int])
     ] = [64, 32, 32]
     """The window of each pass in px. The first should be four times the largest displacement; repeat the last."""
     overlap: Annotated[float, Field(ge=0, lt=1)] = 0.5
@@ -212,7 +194,7 @@ class Uncertainty(_Methods):
     """The uncertainty of each vector."""
 
     methods: Annotated[
-        list[Method], Field(min_length=1), BeforeValidator(_as_list, json_schema_input_type=Method | list[Method])
+        list[Method], Field(min_length=1), BeforeValidator(as_list, json_schema_input_type=Method | list[Method])
     ] = ["correlation_statistics", "snr"]
     """The methods to run on each case that has images."""
     propagate: Propagated = "correlation_statistics"
@@ -283,6 +265,13 @@ def case_named(name: str, cases: dict[str, Case]) -> Case:
     return cases[name]
 
 
+class Bos(Setup):
+    """A density field from the displacements of a case."""
+
+    case: str
+    """The case whose vectors are used; usually one with `pairing: reference`."""
+
+
 class Execution(Section):
     """How the work is cut up. None of it changes the results."""
 
@@ -306,9 +295,11 @@ class Campaign(Section):
     statistics: Statistics = Statistics()
     multi_dt: dict[Name, MultiDt] = {}
     """Groups of cases for the peak-locking correction, by name."""
+    bos: dict[Name, Bos] = {}
+    """BOS measurements, by name."""
     execution: Execution = Execution()
 
-    @field_validator("cases", "multi_dt")
+    @field_validator("cases", "multi_dt", "bos")
     @classmethod
     def _distinct_folders(cls, named: dict[str, Any]) -> dict[str, Any]:
         for name, count in Counter(name.casefold() for name in named).items():
@@ -332,4 +323,7 @@ class Campaign(Section):
         for name, group in self.multi_dt.items():
             with concerning(f"multi_dt.{name}"):
                 group.check(self.cases)
+        for name, measurement in self.bos.items():
+            with concerning(f"bos.{name}"):
+                case_named(measurement.case, self.cases)
         return self

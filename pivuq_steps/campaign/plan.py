@@ -50,7 +50,7 @@ class Plan:
         return self.log(name, f"@{stage}")  # no case's name has an @
 
     def groups(self) -> list[tuple[str, str]]:
-        return [("multi_dt", name) for name in self.campaign.multi_dt]
+        return [(stage, name) for stage in ("multi_dt", "bos") for name in getattr(self.campaign, stage)]
 
     def targets(self) -> list[str]:
         """The stores that a finished campaign has."""
@@ -172,10 +172,7 @@ class Plan:
         return {name: self.store(name, case) for name in ["displacement"] + ["calibration"] * measured}
 
     def diagnostics_inputs(self, case: str) -> dict[str, Any]:
-        inputs = {
-            "displacement": self.store("displacement", case),
-            "uncertainty": self.store(self.propagated(case), case),
-        }
+        inputs = self._vectors_with_sigma(case)
         if not self.recordings[case].pairs:
             return inputs
         raw = {name: files for name, files in self.image_inputs(case, SAMPLE).items() if name in ("images", "mask")}
@@ -214,6 +211,26 @@ class Plan:
         times = {case: cases[case].dt for case in group.cases}
         chosen = group.model_dump(include={"confidence", "form"}, exclude_none=True)
         return chosen | {"cases": times, "scale": cases[group.cases[0]].scale}
+
+    def bos_inputs(self, name: str) -> dict[str, str]:
+        return self._vectors_with_sigma(self.campaign.bos[name].case)
+
+    def bos_settings(self, name: str) -> dict[str, Any]:
+        measurement = self.campaign.bos[name]
+        case = self.campaign.cases[measurement.case]
+        return {
+            "setup": measurement.model_dump(exclude={"case"}, exclude_none=True),
+            "error_correlation": self.campaign.uncertainty.error_correlation,
+            "shared_reference": case.pairing == "reference" or case.images is None,
+            # Gaps that the user made are a mistake in the set-up; those where the images blur are a finding.
+            "cut_off": "error" if case.mask or case.vectors else "bridge",
+        }
+
+    def _vectors_with_sigma(self, case: str) -> dict[str, str]:
+        return {
+            "displacement": self.store("displacement", case),
+            "uncertainty": self.store(self.propagated(case), case),
+        }
 
 
 def _for_snakemake(path: Path) -> str:

@@ -4,8 +4,8 @@ import json
 import re
 from pathlib import Path
 
-from pivuq_steps.campaign.loading import sections
 from pivuq_steps.campaign.model import Campaign
+from pivuq_steps.sections import sections
 
 
 def generated_files(checkout: Path) -> dict[Path, str]:
@@ -31,7 +31,7 @@ def _table() -> str:
                     if field.is_required()
                     else ""
                     if field.default in (None, {})
-                    else f"`{json.dumps(field.default)}`"
+                    else f"`{json.dumps(getattr(field.default, 'value', field.default))}`"
                 )
                 key, meaning = ".".join((*place, name)), " ".join(field.description.split())
                 rows.append(f"""| `{key}` | {default.replace('"', "")} | {meaning} |""")

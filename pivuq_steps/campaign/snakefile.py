@@ -5,9 +5,11 @@ from pathlib import Path
 from typing import Any
 
 from pivuq_steps.campaign.demo import DemoFolder
-from pivuq_steps.campaign.loading import read_settings, validated
+from pivuq_steps.campaign.loading import read_settings
+from pivuq_steps.campaign.model import Campaign
 from pivuq_steps.campaign.plan import Plan
 from pivuq_steps.campaign.recordings import Folder
+from pivuq_steps.sections import validated
 
 _PACKAGE = Path(__file__).parents[1]
 _HOME = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent  # a wheel, or a checkout
@@ -26,7 +28,7 @@ def plan_for(configfiles: Sequence[Path], overrides: Mapping[str, Any]) -> Plan:
     for layer in [*map(read_settings, files), overrides]:
         settings = _merged(settings, layer)
     kind = DemoFolder if files[0].resolve() == DEMO_CAMPAIGN.resolve() else Folder
-    return Plan(validated(settings, files[0]), kind(files[0].parent if configfiles else Path()))
+    return Plan(validated(Campaign, settings, files[0]), kind(files[0].parent if configfiles else Path()))
 
 
 def _merged(base: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:

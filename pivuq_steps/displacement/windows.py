@@ -72,19 +72,8 @@ class Axis:
         return sparse.csr_array(scale @ shared @ scale)
 
     def interpolation(self, positions: np.ndarray) -> sparse.csr_array:
-        """Catmull-Rom interpolation from the centres to `positions`, linear beyond the ends: (positions, count)."""
-        if self.count == 1:
-            return sparse.csr_array(np.ones((len(positions), 1), np.float32))
-        place = (np.asarray(positions) - self.first) / self.step
-        cell = np.clip(np.floor(place), 0, self.count - 2).astype(int)
-        t = np.clip(place - cell, 0, 1)
-        taps = np.stack([t * (t * (2 - t) - 1), t * t * (3 * t - 5) + 2, t * (t * (4 - 3 * t) + 1), t * t * (t - 1)], 1)
-        taps /= 2
-        taps[:, 1:3] += np.clip(place - cell - t, -self.window / self.step, self.window / self.step)[:, None] * [-1, 1]
-        # A node beyond the end stands for the straight line through the last two.
-        for rows, ghost, line in ((cell == 0, 0, [-1, 2, -1, 0]), (cell == self.count - 2, 3, [0, -1, 2, -1])):
-            taps[rows] += taps[rows, ghost, None] * line
-        return _banded(np.clip(cell[:, None] + np.arange(-1, 3), 0, self.count - 1), taps, self.count)
+        """From the centres to `positions`: (positions, count)."""
+        return interpolation((np.asarray(positions) - self.first) / self.step, self.count, self.window / self.step)
 
 
 @dataclass(frozen=True)
@@ -126,6 +115,21 @@ class Grid:
     def along_rows(self, field: np.ndarray) -> np.ndarray:
         """`field` interpolated to every pixel column; kernels finish the interpolation one image row at a time."""
         return np.ascontiguousarray((self.x.to_pixels @ field.T).T, np.float32)
+
+
+def interpolation(place: np.ndarray, count: int, reach: float = 1) -> sparse.csr_array:
+    """Catmull-Rom interpolation from `count` nodes to fractional indices, linear for `reach` beyond the ends."""
+    if count == 1:
+        return sparse.csr_array(np.ones((len(place), 1), np.float32))
+    cell = np.clip(np.floor(place), 0, count - 2).astype(int)
+    t = np.clip(place - cell, 0, 1)
+    taps = np.stack([t * (t * (2 - t) - 1), t * t * (3 * t - 5) + 2, t * (t * (4 - 3 * t) + 1), t * t * (t - 1)], 1)
+    taps /= 2
+    taps[:, 1:3] += np.clip(place - cell - t, -reach, reach)[:, None] * [-1, 1]
+    # A node beyond the end stands for the straight line through the last two.
+    for rows, ghost, line in ((cell == 0, 0, [-1, 2, -1, 0]), (cell == count - 2, 3, [0, -1, 2, -1])):
+        taps[rows] += taps[rows, ghost, None] * line
+    return _banded(np.clip(cell[:, None] + np.arange(-1, 3), 0, count - 1), taps, count)
 
 
 def separable(down: sparse.csr_array, across: sparse.csr_array, field: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""The demo's recordings: vortices that drift along a wall, and another program's peak-locked tables of a jet."""
+"""The demo's recordings: vortices along a wall, another program's peak-locked tables of a jet, and BOS of hot air."""
 
 from pathlib import Path
 
@@ -6,16 +6,18 @@ import numpy as np
 import tifffile
 from PIL import Image
 
-from pivuq_steps.campaign.demo import FILES, IMAGES, MASK, PAIRS, SHAPE, TABLES
+from pivuq_steps.campaign.demo import FILES, IMAGES, MASK, PAIRS, SCHLIEREN, SHAPE, TABLES
 from pivuq_steps.synthetic.flows import Flow, superposed, uniform, vortex
 from pivuq_steps.synthetic.locking import locked
 from pivuq_steps.synthetic.particles import Scene, render_pair
+from pivuq_steps.synthetic.schlieren import Blob
 
 _SCENE = Scene(shape=SHAPE, out_of_plane=0.1, read_noise=12, offset=100, bits=12)
 _WALL_ROWS = 24
 _TABLE_SIGMA = 0.05
 _SCALE = 5e-5
 JET_RMS = 0.4
+PLUME = Blob(excess=-6e-5, width=36, centre=(159.5, 127.5), scale=1e-4, camera=2, distance=1)
 
 
 def demo_flow(pair: int) -> Flow:
@@ -35,6 +37,9 @@ def write_recordings(folder: Path) -> None:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
     _write_wake(folder)
     _write_tables(folder)
+    pattern = Scene(shape=SHAPE, sheet="uniform", seeding=0.08, read_noise=15, offset=100)
+    for name, frame in zip(SCHLIEREN, render_pair(PLUME.flow, pattern, seed=0), strict=True):
+        tifffile.imwrite(folder / name, frame)
 
 
 def _write_wake(folder: Path) -> None:

@@ -1,0 +1,69 @@
+"""Whether a measurement's references can carry its field."""
+
+import warnings
+
+import numpy as np
+import xarray as xr
+
+from pivuq_steps.bos.frames import COMPONENTS, Frames
+from pivuq_steps.bos.reconstruction import Reconstruction, edge_nodes
+from pivuq_steps.bos.setup import Setup
+from pivuq_steps.calibration.scores import rms
+from pivuq_steps.errors import DoubtfulResult, InputError
+from pivuq_steps.labels import (
+    VECTORS,
+)
+
+_ISLAND = 0.02  # a cut-off share of the field below this is stray vectors, not a region
+
+
+def check_references(layout: Reconstruction, cut_off: str) -> None:
+    """Stop or warn if a region has no path to a reference edge."""
+    if not layout.known.any():
+        raise InputError(
+            "the whole field is cut off from any reference: no vector lies on the reference_edges, or in the "
+            "undisturbed region. Choose edges that are neither masked nor blank."
+        )
+    if has_cut_off_region(layout):
+        spans = zip(layout.coords.items(), np.nonzero(layout.cut_off), strict=True)
+        place = " and ".join(f"{dim} = {at[index.min()]:g} to {at[index.max()]:g}" for (dim, at), index in spans)
+        finding = (
+            f"{_cut_off_share(layout):.0%} of the field, within {place} px, is cut off from the reference_edges by "
+            "masked or missing vectors"
+        )
+        if cut_off == "error":
+            raise InputError(
+                f"{finding}, so its density is unknown. Add an edge that it touches, or leave a path to it."
+            )
+        warnings.warn(
+            f"{finding}. Its density rests on vectors interpolated across the gaps, and has no error bars. Add an edge "
+            "that it touches or, if the pattern blurs in the gaps, move the background closer.",
+            DoubtfulResult,
+            stacklevel=3,
+        )
+
+
+def has_cut_off_region(found: Reconstruction) -> bool:
+    return _cut_off_share(found) > _ISLAND
+
+
+def _cut_off_share(found: Reconstruction) -> float:
+    return found.cut_off.sum() / max((found.cut_off | found.known).sum(), 1)
+
+
+def check_edges(vectors: xr.Dataset, frames: Frames, setup: Setup) -> None:
+    """Warn if the pattern moves on a reference edge, since n is then not n0 all along it."""
+    mean = vectors[list(COMPONENTS)].mean("pair").transpose(*VECTORS).to_dataarray().values
+    size, sigma = np.hypot(*frames.without_shift(mean[:2])), np.nan_to_num(np.hypot(*mean[2:]))
+    disturbed = []
+    for edge in setup.edges:
+        on_edge = edge_nodes(size.shape, [edge]) & np.isfinite(size)
+        if on_edge.any() and rms(size[on_edge]) > max(4 * rms(sigma[on_edge]), 0.03 * np.nanmax(size)):
+            disturbed.append(f"{edge} ({rms(size[on_edge]):.2f} px)")
+    if disturbed:
+        warnings.warn(
+            f"the pattern moves on the reference edges {', '.join(disturbed)}, so n may not be n0 there, which the "
+            'error bars leave out. Choose other reference_edges or, if the camera shook, give "undisturbed".',
+            DoubtfulResult,
+            stacklevel=3,
+        )

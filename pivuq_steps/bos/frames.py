@@ -1,0 +1,124 @@
+"""From one frame's vectors, or from the mean of all, to the problem that is sampled."""
+
+from collections.abc import Callable
+
+import numpy as np
+import xarray as xr
+from scipy import ndimage, sparse
+from scipy.sparse.linalg import LinearOperator
+
+from pivuq_steps.bos.integration import single
+from pivuq_steps.bos.reconstruction import Reconstruction
+from pivuq_steps.bos.setup import Setup
+from pivuq_steps.displacement.outliers import filled
+from pivuq_steps.displacement.windows import interpolation
+from pivuq_steps.errors import InputError
+from pivuq_steps.flags import Flag
+from pivuq_steps.labels import VECTORS, pair_coordinate, per_pair
+from pivuq_steps.propagation.statistics import statistics
+
+Method = Callable[[np.ndarray, np.ndarray, np.ndarray], Reconstruction]
+COMPONENTS = ("dx", "dy", "sigma_dx", "sigma_dy")
+
+
+class Frames:
+    """The linear part of a measurement, on the grid of its vectors."""
+
+    def __init__(self, y: np.ndarray, x: np.ndarray, setup: Setup, method: Method) -> None:
+        self._y, self._x, self._setup, self._method = y, x, setup, method
+        self._still = None
+        if region := setup.undisturbed:
+            rows, columns = (
+                (p >= min(ends or p)) & (p <= max(ends or p)) for p, ends in ((y, region.y), (x, region.x))
+            )
+            self._still = np.outer(rows, columns)
+            if not self._still.any():
+                raise InputError(
+                    f'"undisturbed" holds no vector. Choose from x = {x[0]:g} to {x[-1]:g} '
+                    f"and y = {y[0]:g} to {y[-1]:g} px."
+                )
+
+    def reconstruction(self, sigma: np.ndarray) -> Reconstruction:
+        """For vectors wherever `sigma` is not NaN. The removal of a rigid shift is part of it, so its noise counts."""
+        found = self._method(self._y, self._x, sigma)
+        if self._still is None:
+            return found
+        still = (self._still & np.isfinite(sigma).all(axis=0)).ravel()
+        if not still.any():
+            return found._replace(known=found.known & False)
+        return found._replace(operator=found.operator @ _less_mean(still))
+
+    def without_shift(self, displacement: np.ndarray) -> np.ndarray:
+        """`displacement` less its mean over the undisturbed region, if there is one."""
+        still = self._still is not None and self._still & np.isfinite(displacement).all(axis=0)
+        return displacement - displacement[:, still].mean(axis=1)[:, None, None] if np.any(still) else displacement
+
+    def fields(self, operator: LinearOperator, displacement: np.ndarray) -> np.ndarray:
+        """The field, and its first and second Taylor coefficient in the axis's offset."""
+        valid = np.isfinite(displacement).all(axis=0)
+        field = operator.matvec(np.where(valid, displacement, 0.0).astype(float).ravel())
+        axis = self._setup.axis
+        reach = 3**0.5 * axis.place[1].standard if axis else 0
+        if axis is None or reach == 0:
+            return np.array([field, 0 * field, 0 * field])
+        # Moving the vectors instead of the axis leaves the operator as it is.
+        positions, dim = (self._y, 1) if axis.y else (self._x, 2)
+        whole, places = filled(displacement, valid).swapaxes(0, dim), np.arange(positions.size)
+        before, after = (
+            operator.matvec(
+                np.tensordot(
+                    interpolation(places + offset / (positions[1] - positions[0]), places.size).toarray(), whole, 1
+                )
+                .swapaxes(0, dim)
+                .ravel()
+            )
+            for offset in (-reach, reach)
+        )
+        return np.array([field, (after - before) / (2 * reach), (after + before - 2 * field) / (2 * reach**2)])
+
+    def time_mean(self, vectors: xr.Dataset, *, shared_reference: bool) -> tuple[xr.Dataset, np.ndarray]:
+        """The mean vectors with the sigma that all pairs share, and the standard error of the mean field.
+
+        That error comes from the scatter of the pairs' own fields, so it holds for eddies of any size.
+        """
+        good = vectors.where(vectors.flag == Flag.MEASURED)
+        moments = statistics(good.rename(dx="u", dy="v", sigma_dx="sigma_u", sigma_dy="sigma_v")).compute()
+        mean = xr.Dataset({"dx": moments.mean_u, "dy": moments.mean_v})
+        for name, stress in (("dx", "R_uu"), ("dy", "R_vv")):
+            noise = moments[stress] - moments[f"{stress}_corrected"]
+            # Noise that does not scatter in time is common to all pairs, and one reference image brings half of it.
+            common = np.maximum(noise - moments[stress], noise / 2 * shared_reference).clip(min=0)
+            mean[f"sigma_{name}"] = common**0.5
+        level = np.array([mean.dx, mean.dy])
+        found = self.reconstruction(stated_sigma(level, np.array([mean.sigma_dx, mean.sigma_dy])))
+
+        def departure(dx: np.ndarray, dy: np.ndarray) -> tuple[np.ndarray]:
+            change = np.array([dx, dy]) - level
+            field = found.operator.matvec(np.nan_to_num(change).ravel())
+            return (field if np.isfinite(change).any() else field * np.nan,)
+
+        series = per_pair(
+            departure, [(good.dx, VECTORS), (good.dy, VECTORS)], [(["node"], float)], {"node": found.known.size}
+        )
+        scatter = statistics(xr.Dataset({"u": series, "v": series})).sigma_mean_u.values
+        return mean.expand_dims("pair").assign_coords(pair_coordinate(0, 1)), scatter
+
+
+def stated_sigma(displacement: np.ndarray, sigma: np.ndarray) -> np.ndarray:
+    """A sigma for each vector, and NaN elsewhere. One that has none takes twice the largest of those nearby."""
+    present = np.isfinite(displacement).all(axis=0)
+    stated = present & np.isfinite(sigma).all(axis=0)
+    if not stated.any():
+        return np.where(present, np.zeros(sigma.shape), np.nan)
+    if (present & ~stated).any():
+        largest = ndimage.maximum_filter(np.where(stated, sigma, 0), (1, 3, 3))
+        rows, columns = ndimage.distance_transform_edt(~stated, return_distances=False, return_indices=True)
+        sigma = np.where(stated, sigma, 2 * largest[:, rows, columns])
+    return np.where(present, sigma, np.nan)
+
+
+def _less_mean(members: np.ndarray) -> LinearOperator:
+    """Subtract from each component its mean over `members`."""
+    spread = sparse.kron(sparse.eye_array(2), np.ones((members.size, 1)))
+    mean = sparse.kron(sparse.eye_array(2), members[None] / members.sum())
+    return single(sparse.eye_array(2 * members.size)) + single(-spread) @ single(mean)

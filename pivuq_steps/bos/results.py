@@ -1,0 +1,53 @@
+"""Names, units and coordinates of the BOS results."""
+
+import numpy as np
+import xarray as xr
+
+from pivuq_steps.bos.reconstruction import Reconstruction
+from pivuq_steps.labels import (
+    coordinate,
+    labelled,
+    measured,
+)
+
+_QUANTITIES = (("n", "refractive index", "1"), ("density", "density", "kg/m^3"))
+
+
+def described(sources: list[str], fields: xr.DataArray, variances: xr.DataArray, trace: xr.DataArray) -> xr.Dataset:
+    """The stacked results of all frames as named variables."""
+    result = xr.Dataset(coords=coordinate("source", np.array(sources, object), "source of uncertainty", "1"))
+    for index, (name, meaning, units) in enumerate(_QUANTITIES):
+        mean, sigma, low, high, skewness, kurtosis, linear = fields.isel(quantity=index).transpose("part", ...)
+        result.update(measured(name, mean, sigma, meaning, units))
+        result[f"{name}_low95"] = labelled(low, f"2.5 % point of the {meaning}", units)
+        result[f"{name}_high95"] = labelled(high, f"97.5 % point of the {meaning}", units)
+        result[f"sigma_{name}_linear"] = labelled(
+            linear, f"standard uncertainty of the {meaning}, by linear propagation", units
+        )
+    result["skewness"] = labelled(skewness.astype(np.float32), "skewness of the density's samples", "1")
+    result["excess_kurtosis"] = labelled(kurtosis.astype(np.float32), "excess kurtosis of the density's samples", "1")
+    overall = variances.sum(("j", "i"))
+    for name, parts, where in (("budget", variances, "at each point"), ("budget_total", overall, "over the field")):
+        whole = parts.sum("source")
+        share = (parts / whole.where(whole > 0)).astype(np.float32)
+        result[name] = labelled(share, f"share of the density's variance {where}", "1")
+    traced = (
+        ("samples", "samples so far"),
+        ("sigma_n", "rms sigma of n"),
+        ("precision", "relative standard error of sigma"),
+    )
+    for column, (name, meaning) in enumerate(traced):
+        result[f"trace_{name}"] = labelled(trace.isel(column=column), f"{meaning}, after each round", "1")
+    return result
+
+
+def physical(result: xr.Dataset, layout: Reconstruction, scale: float, bottom_row: float) -> xr.Dataset:
+    """Name the field's dimensions, and place them on the object with y up."""
+    result = result.rename(dict(zip("ji", layout.coords, strict=True)))
+    meanings = {"x": "position to the right", "y": "position upward", "r": "distance from the axis"}
+    for dim, positions in layout.coords.items():
+        positions = bottom_row - positions if dim == "y" else positions
+        result = result.assign_coords(
+            coordinate(dim, positions * scale, f"{meanings[dim]}, in the object's mid-plane", "m")
+        )
+    return result.isel(y=slice(None, None, -1)) if "y" in layout.coords else result

@@ -1,0 +1,52 @@
+"""BOS measurements of known fields."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import xarray as xr
+
+from pivuq_steps.bos.steps import reconstruct_density
+from pivuq_steps.displacement.steps import dewarp, evaluate
+from pivuq_steps.synthetic.particles import Scene
+from pivuq_steps.synthetic.schlieren import Blob
+from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
+from pivuq_steps.validation.scenes import recording
+
+PAPERS_FIELD = Blob(excess=1.000271373e-4, width=100, centre=(299.5, 299.5), thickness=0.01)
+"""Eq. 8 of Moumen et al. (2022), in their 600 px images."""
+PAPERS_SETUP = PAPERS_FIELD.setup(
+    scale={"value": 4e-5, "sigma": 8e-7},
+    camera_to_background={"value": 1.0, "half_width": 5e-4},
+    object_to_background={"value": 0.5, "half_width": 5e-4},
+    thickness={"value": 0.01, "half_width": 5e-4},
+    n0={"value": PAPERS_FIELD.n0, "sigma": 1e-6},
+    reference_edges=["left", "right"],
+)
+"""With the uncertainties of their Table 1 and section 5."""
+
+
+def measured_density(
+    blob: Blob,
+    size: int,
+    seeds: Iterable[int],
+    setup: dict[str, Any],
+    overlap: float = 0.5,
+    *,
+    exact_edges: bool = False,
+) -> xr.Dataset:
+    """From one recording per seed of a printed pattern: 3 px dots, 0.1 per px, with noise of 1 % of full scale.
+
+    With `exact_edges` the reference edges take their true n, as in the paper, whose field has not died out there.
+    """
+    scene = Scene(shape=(size, size), sheet="uniform", seeding=0.1, read_noise=25, offset=100)
+    images = recording(blob.flow, scene, seeds)
+    vectors = evaluate(images, overlap=overlap)
+    sigma = correlation_statistics(dewarp(images, vectors), vectors)
+    edges = blob.index(vectors.x - blob.centre[0], vectors.y - blob.centre[1]) if exact_edges else None
+    return reconstruct_density(vectors, sigma, setup, edge_excess=edges).compute()
+
+
+def true_index(blob: Blob, result: xr.Dataset) -> xr.DataArray:
+    """n on the grid of `result`, for a blob in the middle of the image."""
+    x, across = (result[dim] / blob.object_scale for dim in ("x", "r" if "r" in result.dims else "y"))
+    return blob.n0 + blob.index(x - blob.centre[0], across if "r" in result.dims else across - blob.centre[1])
