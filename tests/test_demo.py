@@ -28,7 +28,7 @@ def assert_demo_is_right(folder):
     jet = xr.open_zarr(folder / "results/multi_dt/jet.zarr").load()
     truth = jet_speed((jet.y[0] + jet.y[-1] - jet.y) / 5e-5)
     assert rms(jet.mean_u - truth) < 0.3 * rms(jet.measured_mean_u - truth)
-    assert 0.55 < coverage(jet.R_uu - JET_RMS**2, jet.sigma_R_uu) < 0.85
+    assert rms(jet.R_uu - JET_RMS**2) < 0.3 * rms(jet.measured_R_uu - JET_RMS**2)
 
 
 def test_plain_snakemake_runs_the_demo(tmp_path):

@@ -7,7 +7,7 @@ import tifffile
 from PIL import Image
 
 from pivuq_steps.campaign.demo import FILES, IMAGES, MASK, PAIRS, SCHLIEREN, SHAPE, TABLES
-from pivuq_steps.synthetic.flows import Flow, superposed, uniform, vortex
+from pivuq_steps.synthetic.flows import Flow, superposed, turbulence, uniform, vortex
 from pivuq_steps.synthetic.locking import locked
 from pivuq_steps.synthetic.particles import Scene, render_pair
 from pivuq_steps.synthetic.schlieren import Blob
@@ -37,7 +37,7 @@ def write_recordings(folder: Path) -> None:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
     _write_wake(folder)
     _write_tables(folder)
-    pattern = Scene(shape=SHAPE, sheet="uniform", seeding=0.08, read_noise=15, offset=100)
+    pattern = Scene(shape=SHAPE, sheet="uniform", seeding=0.08, read_noise=80, offset=400)
     for name, frame in zip(SCHLIEREN, render_pair(PLUME.flow, pattern, seed=0), strict=True):
         tifffile.imwrite(folder / name, frame)
 
@@ -58,7 +58,8 @@ def _write_tables(folder: Path) -> None:
     rng = np.random.default_rng(0)
     for microseconds, names in TABLES.items():
         for name in names:
-            velocity = rng.normal([jet_speed(y), 0 * y], JET_RMS)
+            eddies = turbulence(JET_RMS, 128, 256, seed=int(rng.integers(1 << 30)))
+            velocity = np.add(eddies(x, y), [jet_speed(y), 0 * y])
             u, v = locked(velocity * microseconds * 1e-6 / _SCALE, rng, amplitude=0.1, noise=_TABLE_SIGMA)
             table = np.column_stack([x, y, u, v, np.full((x.size, 2), _TABLE_SIGMA)])
             np.savetxt(folder / name, table, "%.4f", ",", header="x,y,u,v,sigma_u,sigma_v", comments="")
