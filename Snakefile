@@ -8,13 +8,13 @@ from snakemake.exceptions import WorkflowError
 
 from pivuq_steps.campaign import demo
 from pivuq_steps.campaign.code import code_digest
-from pivuq_steps.campaign.plan import SAMPLE
-from pivuq_steps.campaign.snakefile import plan_for
+from pivuq_steps.campaign.plan import PROBE, SAMPLE
+from pivuq_steps.campaign.snakefile import given_campaign, plan_for
 from pivuq_steps.errors import InputError
 from pivuq_steps.uncertainty.methods import METHODS
 
 try:
-    plan = plan_for(workflow.overwrite_configfiles, workflow.config_settings.config)
+    plan = plan_for(workflow.overwrite_configfiles or given_campaign(), workflow.config_settings.config)
 except InputError as error:
     raise WorkflowError(str(error)) from None
 

@@ -18,6 +18,7 @@ __all__ = [  # noqa: F405
     "Reconstruction",
     "background",
     "calibrate",
+    "check_alignment",
     "correct_peak_locking",
     "correlation_statistics",
     "coverage",

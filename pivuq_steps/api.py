@@ -6,6 +6,7 @@ from pivuq_steps.bos.steps import reconstruct_density
 from pivuq_steps.calibration.diagnostics import diagnose
 from pivuq_steps.calibration.scores import coverage, relative_coverage_index, rms_ratio
 from pivuq_steps.calibration.steps import calibrate
+from pivuq_steps.displacement.alignment import check_alignment
 from pivuq_steps.displacement.background import background, without_background
 from pivuq_steps.displacement.steps import dewarp, evaluate
 from pivuq_steps.errors import DoubtfulResult, InputError

@@ -1,7 +1,9 @@
 """The `pivuq` command."""
 
+import shlex
 import shutil
 import sys
+import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
@@ -11,14 +13,15 @@ import typer
 import pivuq_steps
 from pivuq_steps.campaign.demo import FILES
 from pivuq_steps.campaign.snakefile import DEMO_CAMPAIGN, plan_for
+from pivuq_steps.commands.run import launch, warnings_of
 from pivuq_steps.errors import InputError, concerning
-from pivuq_steps.launch import launch, warnings_of
 from pivuq_steps.multi_dt.planning import propose_dt
 from pivuq_steps.quantities import SCALES, SPEEDS, in_si
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
 Cores = Annotated[str, typer.Option("--cores", metavar="N", help="How many cores to use.")]
+CampaignFile = Annotated[Path, typer.Argument(help="The campaign's YAML file.")]
 _MOST_WARNINGS = 20
 
 
@@ -38,7 +41,7 @@ def options(
 @app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
 def run(
     context: typer.Context,
-    campaign: Annotated[Path, typer.Argument(help="The campaign's YAML file.")],
+    campaign: CampaignFile,
     cores: Cores = "all",
 ) -> None:
     """Run a campaign, or what has changed in it. Options after CAMPAIGN, such as -n, go to Snakemake."""
@@ -72,6 +75,41 @@ def demo(
     _run(campaign, cores, [])
 
 
+@app.command()
+def init(
+    folder: Annotated[Path, typer.Argument(help="The recordings, or a folder of folders of them.")],
+    output: Annotated[Path | None, typer.Option(help="The file to write, instead of FOLDER/campaign.yaml.")] = None,
+) -> None:
+    """Look at the recordings, and write a commented campaign for them."""
+    from pivuq_steps.commands.init import write_campaign
+
+    target = output or folder / "campaign.yaml"
+    print("\n".join(write_campaign(folder, target)))
+    print(f"Wrote {target}. Add the scale and dt, then: pivuq run {shlex.quote(str(target))}")
+
+
+@app.command()
+def check(campaign: CampaignFile) -> None:
+    """Validate the settings and files, and say what a run will take."""
+    from pivuq_steps.commands.check import checked
+
+    for line in checked(plan_for([campaign], {})):
+        print(line)
+
+
+@app.command()
+def export(
+    campaign: CampaignFile,
+    name: Annotated[str, typer.Option("--format", help="netcdf, csv, tecplot, vtk or matlab.")],
+) -> None:
+    """Write the results for other programs, with the uncertainties beside the values."""
+    from pivuq_steps.commands.export import exported
+
+    name = name.lower()
+    for folder in exported(plan_for([campaign], {}), {"nc": "netcdf", "mat": "matlab"}.get(name, name)):
+        print(folder)
+
+
 @app.command("propose-dt")
 def propose(
     speed: Annotated[str, typer.Option(help='Of the slowest region that matters, such as "10 m/s".')],
@@ -96,16 +134,17 @@ def _run(campaign: Path, cores: str, snakemake_options: Sequence[str]) -> None:
         print(f"{name}: {len(recording)} pair{'s' * (len(recording) != 1)}", file=sys.stderr)
     launch(plan, campaign, cores, snakemake_options)
     if not snakemake_options:
-        warnings = warnings_of(plan)
-        if len(warnings) > _MOST_WARNINGS:
-            warnings[_MOST_WARNINGS:] = [f"{len(warnings) - _MOST_WARNINGS} more are in {plan.output / 'logs'}."]
-        for warning in warnings:
+        messages = warnings_of(plan)
+        if len(messages) > _MOST_WARNINGS:
+            messages[_MOST_WARNINGS:] = [f"{len(messages) - _MOST_WARNINGS} more are in {plan.output / 'logs'}."]
+        for warning in messages:
             print(f"warning: {warning}", file=sys.stderr)
         print(f"Results are in {plan.output}. Open each .zarr store with xarray.open_zarr.")
 
 
 def main() -> None:
     """The entry point: bad input ends in advice, not in a traceback."""
+    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app()
     except InputError as error:

@@ -19,11 +19,15 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _skip_empty_keys(cls, data: Any) -> Any:
-        """A key with nothing after it, as when all below it is commented out, takes its default."""
-        if isinstance(data, dict):
-            return {key: value for key, value in data.items() if value is not None or key not in cls.model_fields}
-        return data
+    def _as_people_write(cls, data: Any) -> Any:
+        """Keys count in any letter case. One with nothing after it, as when all below is commented out, is left out."""
+        if not isinstance(data, dict):
+            return data
+        known = cls.model_fields
+        data = {
+            str(key).lower() if str(key).lower() in known.keys() - data else key: value for key, value in data.items()
+        }
+        return {key: value for key, value in data.items() if value is not None or key not in known}
 
 
 def as_list(value: Any) -> Any:

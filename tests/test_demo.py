@@ -6,7 +6,7 @@ import zipfile
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.calibration.scores import coverage, rms, rms_ratio
+from pivuq_steps.calibration.scores import rms, rms_ratio
 from pivuq_steps.synthetic.demo import JET_RMS, PLUME, demo_flow, jet_speed
 from pivuq_steps.validation.scenes import errors, sigmas
 from pivuq_steps.validation.schlieren import true_index

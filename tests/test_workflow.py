@@ -15,7 +15,7 @@ from tests.helpers import SHIFT, pivuq, result, run_campaign, with_uncertainty, 
 CAMPAIGN = """
 cases:
   Düse 1:
-    images: data/*.tif
+    images: da{t}a/*.TIF
     mask: wall.png
     scale: 0.1 mm
     dt: 1e-3
@@ -29,8 +29,8 @@ shared_run = pytest.mark.xdist_group("campaign")
 @pytest.fixture(scope="module")
 def campaign(tmp_path_factory):
     folder = tmp_path_factory.mktemp("run") / "it's a {folder} $HOME; [1]"
-    write_pairs(folder / "data", 5)
-    tifffile.imwrite(folder / "data/B4b.tif", np.zeros((96, 128), np.uint16))
+    write_pairs(folder / "da{t}a", 5)
+    tifffile.imwrite(folder / "da{t}a/B4b.tif", np.zeros((96, 128), np.uint16))
     Image.fromarray(np.indices((96, 128))[1] < 24).save(folder / "wall.png")
     return folder, run_campaign(folder, CAMPAIGN)
 
@@ -45,7 +45,7 @@ def planned_rules(folder, text):
 @shared_run
 def test_the_workflow_equals_the_steps_and_the_truth(campaign):
     folder, _ = campaign
-    vectors, uncertainty = with_uncertainty(steps.read_images(folder / "data", mask=folder / "wall.png"))
+    vectors, uncertainty = with_uncertainty(steps.read_images(folder / "da{t}a", mask=folder / "wall.png"))
     xr.testing.assert_equal(result(folder, CASE, "displacement"), vectors)
     xr.testing.assert_equal(result(folder, CASE, "correlation_statistics"), uncertainty)
     assert rms(errors(vectors, SHIFT)) < 0.01
@@ -85,6 +85,26 @@ def test_every_store_describes_itself(campaign):
         assert json.loads(dataset.settings)[stage]["windows"] == [64, 32, 32]
         for name, variable in dataset.variables.items():
             assert {"units", "long_name"} <= set(variable.attrs), (path, name)
+
+
+@shared_run
+def test_check_predicts_the_jobs_and_the_disk(campaign):
+    folder, _ = campaign
+    said = pivuq("check", folder / "campaign.yaml").stdout
+    assert "Düse 1: 5 pairs of 128 × 96 px, 35 vectors each" in said
+    jobs, megabytes = re.search(r"(\d+) jobs and about ([\d.]+) MB", said).groups()
+    assert f"{int(jobs) + 1} of {int(jobs) + 1} steps" in (folder / "results/logs/snakemake.log").read_text()
+    used = sum(path.stat().st_size for path in folder.glob("results/cases/**/c/**/*") if path.is_file())
+    assert 0.6 < used / 1e6 / float(megabytes) < 1.2
+
+
+@shared_run
+def test_export_writes_every_physical_result(campaign):
+    folder, _ = campaign
+    assert pivuq("export", folder / "campaign.yaml", "--format", "CSV").returncode == 0
+    names = sorted(path.name for path in folder.glob("results/export/csv/**/*.csv"))
+    assert names == ["averages.csv", *(f"fields_00000{n}.csv" for n in range(5)), "statistics.csv"]
+    assert "--format takes netcdf" in pivuq("export", folder / "campaign.yaml", "--format", "xls").stderr
 
 
 @shared_run
@@ -138,3 +158,13 @@ def test_a_misspelt_key_stops_before_anything_is_written(tmp_path):
     done = run_campaign(tmp_path, "cases: {jet: {imagess: a}}", succeeds=False)
     assert 'Did you mean "images"?' in done.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["campaign.yaml"]
+
+
+def test_a_flipped_v_stops_a_utf16_campaign_before_any_import(tmp_path):
+    write_pairs(tmp_path, 1)
+    x, y = (axis.ravel() for axis in np.meshgrid(15.5 + 16 * np.arange(7), 15.5 + 16 * np.arange(5)))
+    np.savetxt(tmp_path / "v.csv", np.column_stack([x, y, 0 * x + 2.3, 0 * x + 1.4]), delimiter=",")
+    (tmp_path / "c.yaml").write_text("Cases: {jet: {images: '*.tif', vectors: {files: v.csv, window: 32}}}", "utf-16")
+    done = pivuq("run", tmp_path / "c.yaml")
+    assert (done.returncode, '"y_axis: up"' in done.stderr) == (1, True), done.stderr
+    assert not list(tmp_path.glob("results/**/*.zarr"))

@@ -53,6 +53,10 @@ def reconstruct_density(
     require(displacement, "displacement", "dx", "dy", "flag", "x", "y")
     require(uncertainty, "uncertainty", "sigma_dx", "sigma_dy")
     require_choice("cut_off", cut_off, "error", "bridge")
+    if (unit := displacement.dx.attrs.get("units", "px")) != "px":
+        raise InputError(
+            f'the vectors are in {unit}, and BOS takes displacements in px. Give the case\'s "scale" and "dt".'
+        )
     settings = validated(Setup, setup, "setup")
     y, x = (displacement[dim].values.astype(float) for dim in VECTORS)
     if min(y.size, x.size) < 3:

@@ -25,6 +25,11 @@ def advice(
             f"{share:.0%} of the vectors were outliers; they have no error bars and are left out of the statistics. "
             "Use larger windows, mask unseeded regions or subtract the background."
         )
+    if (share := float(diagnostics.no_sigma_share)) > 0.2 and method != "imported":
+        messages.append(
+            f"{share:.0%} of the measured vectors have no error bars, because their windows hold too little signal or "
+            "the vectors miss the correlation peak. Use larger windows, or subtract the background."
+        )
     if (share := float(diagnostics.unresolved_share)) > 0.2:
         messages.append(
             f"in {share:.0%} of the field the flow varies on scales that the windows do not resolve, so the error bars "

@@ -18,10 +18,12 @@ _EVEN = 0.4  # a whole-pixel bin counts if both its neighbours hold this share o
 
 
 def diagnose(displacement: xr.Dataset, uncertainty: xr.Dataset, images: xr.Dataset | None = None) -> xr.Dataset:
-    """`outlier_share`, `peak_locking`, the map `unresolved`, `unresolved_share` and the `saturation` of `images`."""
+    """Outliers, missing sigmas, peak locking, unresolved scales and the saturation of `images`."""
     require(displacement, "displacement", "dx", "dy", "flag")
     require(uncertainty, "uncertainty", "sigma_dx", "sigma_dy")
     replaced, present = (displacement.flag == Flag.REPLACED).sum(), (displacement.flag != Flag.MISSING).sum()
+    measured = displacement.flag == Flag.MEASURED
+    lacking = _ratio((measured & uncertainty.sigma_dx.isnull()).sum(), measured.sum())
     unresolved = _unresolved(displacement, uncertainty)
     saturation = (
         xr.DataArray(np.nan)
@@ -31,6 +33,7 @@ def diagnose(displacement: xr.Dataset, uncertainty: xr.Dataset, images: xr.Datas
     return xr.Dataset(
         {
             "outlier_share": labelled(_ratio(replaced, present), "share of the vectors that were replaced", "1"),
+            "no_sigma_share": labelled(lacking, "share of the measured vectors that have no sigma", "1"),
             "peak_locking": labelled(_peak_locking(displacement), "1 - rarest / commonest sub-pixel displacement", "1"),
             "saturation": labelled(saturation, "share of the pixels at the camera's highest value", "1"),
             "unresolved": labelled(unresolved, "flow at the limit of the windows' resolution, over sigma", "1"),
@@ -59,11 +62,12 @@ def _peak_locking(displacement: xr.Dataset) -> xr.DataArray:
 
     It is NaN if the flow spans too few pixels, since a steady displacement looks just like a locked one.
     """
+    in_pixels = displacement.dx.attrs.get("units", "px") == "px"
 
     def ripple_sums(dx: np.ndarray, dy: np.ndarray, flag: np.ndarray) -> tuple[np.ndarray]:
         sums = []
         for component in (dx, dy):
-            values = component[(flag == Flag.MEASURED) & (np.abs(component) < _REACH)]
+            values = component[(flag == Flag.MEASURED) & (np.abs(component) < _REACH) & in_pixels]
             pixel = np.rint(values).astype(int) + _REACH
             sums.append([np.bincount(pixel, w, 2 * _REACH + 1) for w in (None, np.cos(2 * np.pi * values))])
         return (np.array(sums, float),)

@@ -5,7 +5,9 @@ from typing import Any
 
 import yaml
 
-from pivuq_steps.errors import InputError
+from pivuq_steps.campaign.sheet import read_sheet
+from pivuq_steps.errors import InputError, concerning
+from pivuq_steps.io import limits
 from pivuq_steps.io.text import read_text
 
 
@@ -26,11 +28,15 @@ class _Loader(yaml.SafeLoader):
 
 
 def read_settings(path: Path) -> dict[str, Any]:
-    """The mapping in a YAML file."""
-    text = read_text(path)
+    """The mapping in a YAML file, with the cases of its sample sheet if it names one."""
+    text = read_text(path, limits.SETTINGS_BYTES)
     try:
+        with concerning(str(path)):
+            _check_size(text)
         settings = yaml.load(text, _Loader)
-    except (yaml.YAMLError, ValueError, RecursionError) as error:
+    except InputError:
+        raise
+    except (yaml.YAMLError, ValueError) as error:
         mark = getattr(error, "problem_mark", None)
         raise InputError(
             f"{path}{f', line {mark.line + 1}' if mark else ''}: {getattr(error, 'problem', error)}. "
@@ -38,4 +44,24 @@ def read_settings(path: Path) -> dict[str, Any]:
         ) from None
     if not isinstance(settings, dict):
         raise InputError(f'{path} holds no keys. A campaign needs at least "cases:", with a name and its "images:".')
-    return settings
+    return {
+        key: read_sheet(path.parent / value) if str(key).lower() == "cases" and isinstance(value, str) else value
+        for key, value in settings.items()
+    }
+
+
+def _check_size(text: str) -> None:
+    """Count the values as they would be with every alias written out, and the depth of the nesting."""
+    sizes: dict[str | None, float] = {}
+    opened: list[tuple[str | None, float]] = []
+    total = 0.0
+    for event in yaml.parse(text, _Loader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            opened.append((event.anchor, total))
+            sizes[event.anchor] = limits.SETTINGS_VALUES  # until it closes, an alias of it would hold itself
+            limits.within(len(opened), limits.SETTINGS_DEPTH, "levels of nesting")
+        elif isinstance(event, yaml.CollectionEndEvent):
+            anchor, start = opened.pop()
+            sizes[anchor] = total - start
+        total += sizes.get(event.anchor, 1) if isinstance(event, yaml.AliasEvent) else 1
+        limits.within(total, limits.SETTINGS_VALUES, "or more values")

@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections import Counter
+from contextlib import suppress
 from functools import partial
 from itertools import combinations
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -11,12 +12,15 @@ from pydantic import (
     AfterValidator,
     BeforeValidator,
     Field,
+    FiniteFloat,
+    TypeAdapter,
+    ValidationError,
     create_model,
     field_validator,
     model_validator,
 )
 
-from pivuq_steps.bos.setup import Setup
+from pivuq_steps.bos.setup import PixelRange, Setup
 from pivuq_steps.errors import InputError, concerning
 from pivuq_steps.io.pairing import Pairing
 from pivuq_steps.quantities import LENGTHS, RATES, SCALES, TIMES, in_si
@@ -56,6 +60,9 @@ Extent = Annotated[
     BeforeValidator(as_list, json_schema_input_type=float | str | list[float | str]),
 ]
 
+_POINT = Annotated[list[FiniteFloat], Field(min_length=2, max_length=2)]
+_POLYGONS: TypeAdapter[Any] = TypeAdapter(list[Annotated[list[_POINT], Field(min_length=3)]])
+
 
 class Units(Section):
     """The units of a table's columns."""
@@ -70,13 +77,21 @@ class Vectors(Section):
     """Vectors from another program, in place of the evaluation."""
 
     files: Patterns
-    """Plain tables, one per pair: a glob, a folder or a list."""
+    """One field per pair, in any [format that is read](formats.md): a glob, a folder or a list."""
     units: Units | None = None
-    """`px`, `m` (with m/s), or `{position: mm, velocity: m/s}`. Without it, the header's units or else px."""
-    y_axis: Literal["down", "up"] = "down"
-    """The direction of the tables' y and v."""
+    """`px`, `m` (with m/s), or `{position: mm, velocity: m/s}`. Without it, the file's units or else px."""
+    y_axis: Literal["down", "up"] | None = None
+    """The direction of the file's y in the image. Without it, that of the file's program, or else down."""
+    v_axis: Literal["down", "up"] | None = None
+    """The direction of its v, if that differs."""
+    origin: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    """The image's `[column, row]` at which the file's x and y are zero. Without it, the file's, or else the corner."""
+    zeros: Literal["missing", "measured"] | None = None
+    """What a vector of exactly zero is. Without it, zeros are missing if the file has no flags."""
+    check_alignment: bool = True
+    """Whether to test that the vectors map one frame of `images` onto the other."""
     window: Annotated[int, Field(ge=2, le=1024, strict=True)] | None = None
-    """The last interrogation window that made them, in px. Required with `images`."""
+    """The last interrogation window that made them, in px. With `images` it is required, unless the file says."""
     weighting: Weighting = "square"
     """That window's weighting."""
 
@@ -101,11 +116,33 @@ class Region(Section):
     """`[from, to]`, or one position for the nearest row. Without it, all."""
 
 
+class Roi(Section):
+    """The region of interest; all outside it is masked."""
+
+    x: PixelRange | None = None
+    """Columns `[from, to]`. Without it, all."""
+    y: PixelRange | None = None
+    """Rows `[from, to]`. Without it, all."""
+
+
+def _image_or_polygons(mask: Any) -> Any:
+    if isinstance(mask, str):
+        return mask or None
+    for polygons in (mask, [mask]):
+        with suppress(ValidationError):
+            return _POLYGONS.validate_python(polygons)
+    raise InputError("give a file's name, or polygons of three or more points, like [[[0, 0], [90, 0], [0, 40]]]")
+
+
 class Case(Section):
     """One recording."""
 
     images: Patterns | None = None
     """A glob, a folder or a list of them; each is taken in natural order."""
+    images_b: Patterns | None = None
+    """The second frames, if `images` holds only the first."""
+    stacked: bool = False
+    """Whether each image holds a pair, with the first frame above the second."""
     pairing: Pairing = "pairs"
     """`pairs`: 1-2, 3-4. `sequence`: 1-2, 2-3. `reference`: `reference` against each."""
     reference: File | None = None
@@ -116,8 +153,9 @@ class Case(Section):
     """Seconds between a pair's frames. Without it, time stays in pairs."""
     rate: Annotated[float, Positive, _quantity(RATES)] | None = None
     """Pairs per second, for the integral time scale. For a `sequence` it defaults to 1 / `dt`."""
-    mask: File | None = None
-    """An image whose non-zero pixels are left out."""
+    mask: Annotated[Any, AfterValidator(_image_or_polygons)] = None
+    """An image whose non-zero pixels are left out, or a list of polygons, each a list of `[column, row]`."""
+    roi: Roi | None = None
     background: File | None = None
     """What to subtract from each frame: `minimum` or `mean` over the pairs, or an image."""
     vectors: Vectors | None = None
@@ -141,8 +179,10 @@ class Case(Section):
             raise InputError(
                 f'background "{self.background}" would erase the reference. Give an image, or leave it out'
             )
-        if self.images is not None and self.vectors is not None and self.vectors.window is None:
-            raise InputError('uncertainties from the images need "vectors.window". Give the last window, in px')
+        if (self.stacked or self.images_b) and (self.pairing != "pairs" or not self.images):
+            raise InputError('"stacked" and "images_b" need "images" with pairing "pairs". Leave out the other')
+        if self.stacked and self.images_b:
+            raise InputError('the second frames are either "stacked" or in "images_b". Leave one out')
         return self
 
 
@@ -287,7 +327,7 @@ class Campaign(Section):
     output: File = "results"
     """The folder for the results."""
     cases: Annotated[dict[Name, Case], Field(min_length=1)]
-    """The recordings, by name."""
+    """The recordings by name, or the file of a [sample sheet](#sample-sheets)."""
     evaluation: Evaluation = Evaluation()
     dewarp: Dewarp = Dewarp()
     uncertainty: Uncertainty = Uncertainty()

@@ -1,17 +1,17 @@
 """What each rule reads and writes for a campaign, and the settings that it depends on."""
 
 import os
-import re
 from pathlib import Path
 from typing import Any
 
 from pivuq_steps.campaign.model import Campaign
 from pivuq_steps.campaign.recordings import Folder, find_recording
+from pivuq_steps.campaign.sources import Sources, tracked, untracked
 from pivuq_steps.errors import InputError, concerning
 
-SAMPLE = "sample"
-"""Stands for a batch: the first pairs of a case. They are the same for any batch size, and when files are appended."""
-_SAMPLE_PAIRS = 12
+# Stand-ins for a batch: the first pairs of a case, which are the same for any batch size and when files are appended.
+SAMPLE, PROBE = "sample", "probe"
+_FIRST_PAIRS = {SAMPLE: 12, PROBE: 3}
 
 
 class Plan:
@@ -65,7 +65,7 @@ class Plan:
         """The logs of the jobs that can warn about a case's present results."""
         batched = self.methods(case) + ["displacement"] * (not self.recordings[case].tables)
         names = [f"{stage}-{batch}" for stage in batched for batch in self.batches(case)]
-        return [self.log(name, case) for name in (*names, "calibration", "fields", "diagnostics")]
+        return [self.log(name, case) for name in (*names, "alignment", "calibration", "fields", "diagnostics")]
 
     def _path(self, *parts: str) -> str:
         return os.path.normpath(os.path.join(os.path.relpath(self.output), *parts))
@@ -80,8 +80,8 @@ class Plan:
 
     def _members(self, batch: str | None) -> slice:
         size = self.campaign.execution.batch_size
-        if batch == SAMPLE:
-            return slice(0, _SAMPLE_PAIRS)
+        if batch in _FIRST_PAIRS:
+            return slice(0, _FIRST_PAIRS[batch])
         return slice(0, None) if batch is None else slice(int(batch) * size, (int(batch) + 1) * size)
 
     def vector_store(self, case: str, batch: str) -> str:
@@ -108,39 +108,67 @@ class Plan:
 
     def image_inputs(self, case: str, batch: str | None = None) -> dict[str, Any]:
         """The files behind a batch's images or, without `batch`, behind the case's background."""
-        recording = self.recordings[case]
-        frames = (frame for pair in recording.pairs[self._members(batch)] for frame in pair)
-        inputs: dict[str, Any] = {"images": list(dict.fromkeys(_for_snakemake(frame.path) for frame in frames))}
-        if batch is not None:
-            inputs |= _given(mask=recording.mask, background_image=recording.background)
-            if self.campaign.cases[case].measures_background:
-                inputs["background"] = self.store("background", case)
-        return inputs
+        measured = batch is not None and self.campaign.cases[case].measures_background
+        return tracked(self._image_files(case, batch)) | (
+            {"background": self.store("background", case)} if measured else {}
+        )
 
     def image_layout(self, case: str, batch: str | None = None) -> dict[str, Any]:
-        """How `image_inputs` make pairs: each frame is (its index among the images, its page)."""
-        recording, members = self.recordings[case], self._members(batch)
+        """How `image_inputs` make pairs: each frame is its file's index among the images, its page and its half."""
         index: dict[Path, int] = {}
-        pairs = [
-            [[index.setdefault(path, len(index)), page] for path, page in pair] for pair in recording.pairs[members]
-        ]
-        return {"pairs": pairs, "first": members.start, "shape": list(recording.shape or ())}
+        pairs = self.recordings[case].pairs[self._members(batch)]
+        placed = [[[index.setdefault(path, len(index)), *where] for path, *where in pair] for pair in pairs]
+        return self._layout(case, batch, self._image_files(case, batch)) | {"pairs": placed}
+
+    def _image_files(self, case: str, batch: str | None) -> Sources:
+        recording = self.recordings[case]
+        images = {"images": [frame.path for pair in recording.pairs[self._members(batch)] for frame in pair]}
+        return images if batch is None else images | {"mask": recording.mask, "background_image": recording.background}
+
+    def _layout(self, case: str, batch: str | None, files: Sources) -> dict[str, Any]:
+        settings = self.campaign.cases[case]
+        return {
+            "first": self._members(batch).start,
+            "shape": list(self.recordings[case].shape or ()),
+            "polygons": settings.mask if isinstance(settings.mask, list) else [],
+            "roi": settings.roi and settings.roi.model_dump(),
+            "untracked": untracked(files),
+        }
 
     def image_settings(self, case: str) -> dict[str, Any]:
-        return self.campaign.cases[case].model_dump(include={"pairing", "reference", "mask", "background"})
+        return self.campaign.cases[case].model_dump(
+            include={"pairing", "stacked", "reference", "mask", "roi", "background"}
+        )
 
     def table_inputs(self, case: str, batch: str) -> dict[str, Any]:
-        recording = self.recordings[case]
-        tables = [_for_snakemake(path) for path in recording.tables[self._members(batch)]]
-        return {"tables": tables} | _given(grid=recording.tables[0], mask=recording.mask)
+        checked = self.checks_alignment(case) and batch != PROBE
+        return tracked(self._table_files(case, batch)) | (
+            {"alignment": self.store("alignment", case)} if checked else {}
+        )
 
     def table_layout(self, case: str, batch: str) -> dict[str, Any]:
-        return {"first": self._members(batch).start, "shape": list(self.recordings[case].shape or ())}
+        index: dict[Path, int] = {}
+        fields = self.recordings[case].tables[self._members(batch)]
+        placed = [[index.setdefault(field.path, len(index)), field.page] for field in fields]
+        return self._layout(case, batch, self._table_files(case, batch)) | {"fields": placed}
+
+    def _table_files(self, case: str, batch: str) -> Sources:
+        recording = self.recordings[case]
+        tables = [field.path for field in recording.tables[self._members(batch)]]
+        return {"tables": tables, "grid": recording.tables[0].path, "mask": recording.mask}
+
+    def checks_alignment(self, case: str) -> bool:
+        settings = self.campaign.cases[case]
+        return bool(settings.images and settings.vectors and settings.vectors.check_alignment)
+
+    def alignment_layout(self, case: str) -> dict[str, Any]:
+        files = {**self._image_files(case, PROBE), **self._table_files(case, PROBE)}
+        return self.image_layout(case, PROBE) | self.table_layout(case, PROBE) | {"untracked": untracked(files)}
 
     def table_settings(self, case: str) -> dict[str, Any]:
         settings = self.campaign.cases[case]
         assert settings.vectors is not None
-        vectors = settings.vectors.model_dump(exclude={"files"})
+        vectors = settings.vectors.model_dump(exclude={"files", "check_alignment"})
         in_pixels = vectors["units"] == {"position": "px", "velocity": "px"}
         return vectors if in_pixels else vectors | self.scaling(case)
 
@@ -156,15 +184,8 @@ class Plan:
         grid = {"vectors": self.vector_store(case, self.batches(case)[0])} if self.recordings[case].tables else {}
         return self.image_inputs(case, SAMPLE) | grid
 
-    def calibration_settings(self, case: str) -> dict[str, Any]:
-        settings = self.campaign.evaluation.model_dump() | self.campaign.calibration.model_dump()
-        if (vectors := self.campaign.cases[case].vectors) and vectors.window:
-            fitting = min(self.recordings[case].shape or ())
-            last = min(max(vectors.window, 8), fitting)
-            coarse = sorted({window for window in settings.pop("windows") if last < window <= fitting}, reverse=True)
-            del settings["overlap"]  # the job reads it off the vectors
-            settings |= {"windows": [*coarse, last, last], "weighting": vectors.weighting}
-        return settings
+    def calibration_settings(self) -> dict[str, Any]:
+        return self.campaign.evaluation.model_dump() | self.campaign.calibration.model_dump()
 
     def propagation_inputs(self, case: str) -> dict[str, str]:
         """The displacements and, if it is to be used, the twin's error correlation."""
@@ -223,7 +244,7 @@ class Plan:
             "error_correlation": self.campaign.uncertainty.error_correlation,
             "shared_reference": case.pairing == "reference" or case.images is None,
             # Gaps that the user made are a mistake in the set-up; those where the images blur are a finding.
-            "cut_off": "error" if case.mask or case.vectors else "bridge",
+            "cut_off": "error" if case.mask or case.roi or case.vectors else "bridge",
         }
 
     def _vectors_with_sigma(self, case: str) -> dict[str, str]:
@@ -231,16 +252,3 @@ class Plan:
             "displacement": self.store("displacement", case),
             "uncertainty": self.store(self.propagated(case), case),
         }
-
-
-def _for_snakemake(path: Path) -> str:
-    """An input's path from the working directory, so that moving a whole campaign does not make it look changed."""
-    relative = os.path.relpath(os.path.realpath(path.parent) if ".." in path.parts else path.parent)
-    name = os.path.normpath(os.path.join(relative, path.name))
-    if re.search(r"\{\s*\w+.*\}", name):
-        raise InputError(f"Snakemake would take the braces in {path} for a wildcard. Rename it, or link to it without.")
-    return name
-
-
-def _given(**paths: Path | None) -> dict[str, str]:
-    return {name: _for_snakemake(path) for name, path in paths.items() if path is not None}

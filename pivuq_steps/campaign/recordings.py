@@ -6,9 +6,10 @@ from pathlib import Path
 
 from pivuq_steps.campaign.model import Case
 from pivuq_steps.errors import InputError
-from pivuq_steps.io.files import IMAGE_SUFFIXES, TABLE_SUFFIXES, find_files
-from pivuq_steps.io.frames import Frame, contents
-from pivuq_steps.io.pairing import Pair, frames_of, paired
+from pivuq_steps.io.files import find_images, find_vectors
+from pivuq_steps.io.frames import Frame
+from pivuq_steps.io.pairing import Pair, frames_of, interleaved, paired
+from pivuq_steps.io.vector_formats import fields_in
 
 
 class Folder:
@@ -23,14 +24,13 @@ class Folder:
             raise InputError(f"{key} names {name}, but {path} is not a file. Paths are relative to the campaign file.")
         return path
 
-    def tables(self, patterns: list[str]) -> list[Path]:
-        return find_files(patterns, TABLE_SUFFIXES, self.path)
+    def tables(self, patterns: list[str]) -> list[Frame]:
+        return fields_in(find_vectors(patterns, self.path))
 
-    def frames(self, patterns: list[str], ignored: set[Path]) -> tuple[list[Frame], tuple[int, int]]:
+    def frames(self, patterns: list[str], ignored: set[Path], stacked: bool) -> tuple[list[Frame], tuple[int, int]]:
         """The frames in the matching files other than `ignored`, and the size of the first."""
-        files = find_files(patterns, IMAGE_SUFFIXES, self.path)
-        files = [path for path in files if path not in ignored] or files
-        return frames_of(files), contents(files[0]).shape
+        files = find_images(patterns, self.path)
+        return frames_of([path for path in files if path not in ignored] or files, stacked=stacked)
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Recording:
     """What a case reads."""
 
     pairs: list[Pair]
-    tables: list[Path]
+    tables: list[Frame]
     shape: tuple[int, int] | None
     mask: Path | None
     background: Path | None
@@ -49,7 +49,7 @@ class Recording:
 
 def find_recording(case: Case, folder: Folder) -> Recording:
     """Find and pair the files of a case. Of the images, only the first one's header is read, unless it has pages."""
-    mask = folder.file("mask", case.mask) if case.mask else None
+    mask = folder.file("mask", case.mask) if isinstance(case.mask, str) else None
     background = (
         folder.file("background", case.background) if case.background and not case.measures_background else None
     )
@@ -58,11 +58,17 @@ def find_recording(case: Case, folder: Folder) -> Recording:
         return Recording([], tables, None, mask, None)
 
     pattern = ", ".join(case.images)
-    frames, shape = folder.frames(case.images, {path for path in (mask, background) if path})
-    pairs = paired(frames, case.pairing, folder.file("reference", case.reference) if case.reference else None, pattern)
+    ignored = {path for path in (mask, background) if path}
+    frames, shape = folder.frames(case.images, ignored, case.stacked)
+    if case.images_b:
+        pairs = interleaved(frames, folder.frames(case.images_b, ignored, False)[0])
+    else:
+        pairs = paired(
+            frames, case.pairing, folder.file("reference", case.reference) if case.reference else None, pattern
+        )
     if case.vectors and len(tables) != len(pairs):
         raise InputError(
-            f"{len(tables)} tables match {', '.join(case.vectors.files)}, but {pattern} makes {len(pairs)} pairs "
-            f'with pairing "{case.pairing}". Give one table per pair.'
+            f"{len(tables)} fields match {', '.join(case.vectors.files)}, but {pattern} makes {len(pairs)} pairs "
+            f'with pairing "{case.pairing}". Give one field per pair.'
         )
     return Recording(pairs, tables, shape, mask, background)

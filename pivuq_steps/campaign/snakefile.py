@@ -1,5 +1,6 @@
 """Where the workflow's files are, and which campaign a Snakemake invocation means."""
 
+import os
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -16,6 +17,12 @@ _HOME = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.pa
 
 SNAKEFILE = _HOME / "Snakefile"
 DEMO_CAMPAIGN = _HOME / "config" / "campaign.yaml"
+CAMPAIGN_VARIABLE = "PIVUQ_CAMPAIGN"
+"""How `pivuq run` names the campaign. Snakemake would parse a --configfile itself, and only in UTF-8."""
+
+
+def given_campaign() -> list[Path]:
+    return [Path(name) for name in [os.environ.get(CAMPAIGN_VARIABLE)] if name]
 
 
 def plan_for(configfiles: Sequence[Path], overrides: Mapping[str, Any]) -> Plan:

@@ -83,6 +83,6 @@ def window_grid(images: xr.Dataset, displacement: xr.Dataset) -> Grid:
     """The windows that made `displacement`, placed on `images`."""
     require(displacement, "displacement", "dx", "dy", "x", "y")
     if "window" not in displacement.attrs:
-        raise InputError('the displacement does not say which window made it. Set its attribute "window", in px.')
+        raise InputError('the vectors do not say which window made them. Give their "window", in px.')
     window, weighting = int(displacement.attrs["window"]), displacement.attrs.get("weighting", "square")
     return grid_at(displacement.y.values, displacement.x.values, image_shape(images), window, weighting)

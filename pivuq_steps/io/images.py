@@ -1,6 +1,5 @@
 """Recordings as a lazy dataset of pairs."""
 
-import os
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -9,10 +8,10 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.errors import InputError
-from pivuq_steps.io.files import IMAGE_SUFFIXES, Files, find_files
-from pivuq_steps.io.frames import Frame, contents, read_frame
-from pivuq_steps.io.pairing import Pair, Pairing, frames_of, paired
+from pivuq_steps.io.files import Files, find_images
+from pivuq_steps.io.frames import read_frame
+from pivuq_steps.io.masks import Mask, Polygons, Roi, mask_of
+from pivuq_steps.io.pairing import Pair, Pairing, frames_of, interleaved, paired
 from pivuq_steps.labels import PIXELS, labelled, pair_coordinate
 
 
@@ -20,31 +19,32 @@ def read_images(
     files: Files,
     *,
     pairing: Pairing = "pairs",
-    reference: str | os.PathLike[str] | None = None,
-    mask: str | os.PathLike[str] | None = None,
+    reference: str | Path | None = None,
+    mask: str | Path | Polygons | None = None,
+    roi: Roi | None = None,
+    images_b: Files | None = None,
+    stacked: bool = False,
 ) -> xr.Dataset:
-    """`image` (pair, frame, row, column) from a glob, a folder or a list of them. NaN where `mask` is not zero."""
-    paths = find_files(files, IMAGE_SUFFIXES)
-    pairs = paired(frames_of(paths), pairing, None if reference is None else Path(reference), str(files))
-    return load_pairs(pairs, contents(paths[0]).shape, mask=None if mask is None else Path(mask))
+    """`image` (pair, frame, row, column) from a glob, a folder or a list of them; NaN where it is masked.
+
+    The arguments are those of a campaign's case.
+    """
+    frames, shape = frames_of(find_images(files), stacked=stacked)
+    if images_b is None:
+        pairs = paired(frames, pairing, None if reference is None else Path(reference), str(files))
+    else:
+        pairs = interleaved(frames, frames_of(find_images(images_b))[0])
+    return load_pairs(pairs, shape, mask=mask_of(mask, roi))
 
 
-def load_pairs(pairs: Sequence[Pair], shape: tuple[int, int], *, mask: Path | None, first: int = 0) -> xr.Dataset:
+def load_pairs(pairs: Sequence[Pair], shape: tuple[int, int], *, mask: Mask, first: int = 0) -> xr.Dataset:
     """The given pairs, numbered from `first`, in chunks of one pair."""
-    read = partial(_read_pair, tuple(pairs), shape, None if mask is None else read_mask(mask, shape))
+    read = partial(_read_pair, tuple(pairs), shape, mask.pixels(shape))
     numbers = da.arange(len(pairs), chunks=1)[:, None, None, None]
     meta = np.empty((0, 0, 0, 0), np.float32)
     image = numbers.map_blocks(read, chunks=(1, 2, *shape), meta=meta)
     labelled_image = labelled(xr.DataArray(image, dims=("pair", *PIXELS)), "intensity", "counts")
     return xr.Dataset({"image": labelled_image}, coords=pair_coordinate(first, len(pairs)))
-
-
-def read_mask(path: Path, shape: tuple[int, int] | None) -> np.ndarray:
-    """True where the image at `path` is not zero."""
-    masked = read_frame(Frame(path), shape) != 0
-    if masked.all():
-        raise InputError(f"the mask {path} is non-zero everywhere, which leaves out every pixel. Paint the flow black.")
-    return masked
 
 
 def _read_pair(

@@ -16,11 +16,26 @@ Pair = tuple[Frame, Frame]
 _FRAME_LETTER = re.compile(r"(.*\d.*?)([ab])", re.IGNORECASE)
 
 
-def frames_of(files: Sequence[Path]) -> list[Frame]:
-    """The frames in these files. If the first has one page, the others are taken to, and checked when read."""
-    if contents(files[0]).pages == 1:
-        return [Frame(path) for path in files]
-    return [Frame(path, page) for path in files for page in range(contents(path).pages)]
+def frames_of(files: Sequence[Path], *, stacked: bool = False) -> tuple[list[Frame], tuple[int, int]]:
+    """The frames in these files, and their size. If the first file has one page, the others are checked when read."""
+    pages, (rows, columns) = contents(files[0])
+    frames = [Frame(path, page) for path in files for page in ([None] if pages == 1 else range(contents(path).pages))]
+    if not stacked:
+        return frames, (rows, columns)
+    if rows % 2:
+        raise InputError(f'{files[0]} has {rows} rows, so it is not two frames of one size. Leave "stacked" out.')
+    return [frame._replace(half=half) for frame in frames for half in (0, 1)], (rows // 2, columns)
+
+
+def interleaved(first: Sequence[Frame], second: Sequence[Frame]) -> list[Pair]:
+    """Pairs from separate lists of first and second frames."""
+    if len(first) != len(second):
+        raise InputError(
+            f'"images" has {len(first)} frames, but "images_b" has {len(second)}. Restore the missing ones.'
+        )
+    if both := set(first) & set(second):
+        raise InputError(f'{min(both)} is among both "images" and "images_b". Narrow the patterns.')
+    return list(zip(first, second, strict=True))
 
 
 def paired(frames: Sequence[Frame], pairing: Pairing, reference: Path | None, pattern: str) -> list[Pair]:
@@ -46,7 +61,7 @@ def paired(frames: Sequence[Frame], pairing: Pairing, reference: Path | None, pa
 def _check_partners(frames: Sequence[Frame], pattern: str) -> None:
     stems = [frame.path.stem for frame in frames]
     lettered = [_FRAME_LETTER.fullmatch(stem) for stem in stems]
-    if frames[0].page is None and all(lettered):  # B0020a, B0020b
+    if frames[0][1:] == (None, None) and all(lettered):  # B0020a, B0020b
         groups = [(frame.path.parent, match[1]) for frame, match in zip(frames, lettered, strict=True) if match]
         certain = len({match[2].lower() for match in lettered if match}) == 2
     else:  # A001_1, A001_2, or the pages of one file

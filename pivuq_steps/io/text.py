@@ -3,12 +3,15 @@
 import codecs
 from pathlib import Path
 
-from pivuq_steps.errors import InputError
+from pivuq_steps.errors import InputError, concerning
+from pivuq_steps.io import limits
 
 
-def read_text(path: Path) -> str:
-    """The text of a file in UTF-8, UTF-16 with a byte-order mark, or else Windows-1252."""
+def read_text(path: Path, limit: int) -> str:
+    """The text of a file in UTF-8, UTF-16 with a byte-order mark, or else Windows-1252; `limit` is in bytes."""
     try:
+        with concerning(str(path)):
+            limits.within(path.stat().st_size, limit, "bytes")
         raw = path.read_bytes()
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror}). Check its name and permissions.") from None

@@ -1,175 +1,170 @@
 """Vectors from other programs as a lazy dataset in the image frame."""
 
-import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
-from typing import Literal
+from typing import Any, Literal
 
 import dask
 import dask.array as da
 import numpy as np
 import xarray as xr
+from scipy import ndimage
 
 from pivuq_steps.displacement.windows import Weighting, grid_at
 from pivuq_steps.errors import InputError, concerning
 from pivuq_steps.flags import Flag
-from pivuq_steps.io.files import TABLE_SUFFIXES, Files, find_files
-from pivuq_steps.io.images import read_mask
-from pivuq_steps.io.tables import PLAIN_COLUMNS, read_table
-from pivuq_steps.labels import VECTORS, displacement_dataset, displacement_uncertainty, pair_coordinate, require_choice
-from pivuq_steps.quantities import LENGTHS, SPEEDS, plain_unit
+from pivuq_steps.io import limits
+from pivuq_steps.io.conventions import Conversion, Units
+from pivuq_steps.io.files import Files, find_vectors
+from pivuq_steps.io.frames import Frame
+from pivuq_steps.io.lattice import indices, lattice
+from pivuq_steps.io.masks import Mask, Polygons, Roi, mask_of
+from pivuq_steps.io.vector_formats import fields_in, read_field
+from pivuq_steps.io.vector_formats.field import VALUES, Field
+from pivuq_steps.labels import (
+    VECTORS,
+    displacement_dataset,
+    displacement_uncertainty,
+    measured,
+    pair_coordinate,
+    require_choice,
+)
 
-Units = Literal["px", "m"] | Mapping[str, str] | None
-
-_PIXEL_UNITS = ("px", "pix", "pixel", "pixels", "px/frame", "px/pair")
-_GRID_TOLERANCE = 0.1  # steps; tables round their positions
+Direction = Literal["down", "up"]
+Zeros = Literal["missing", "measured"]
 
 
 def read_vectors(
     files: Files,
     *,
     units: Units = None,
-    y_axis: Literal["down", "up"] = "down",
+    y_axis: Direction | None = None,
+    v_axis: Direction | None = None,
+    origin: Sequence[float] | None = None,
+    zeros: Zeros | None = None,
     window: int | None = None,
     weighting: Weighting = "square",
     scale: float | None = None,
     dt: float | None = None,
     image_shape: tuple[int, int] | None = None,
-    mask: str | os.PathLike[str] | None = None,
-    grid_from: str | os.PathLike[str] | None = None,
+    mask: str | Path | Polygons | None = None,
+    roi: Roi | None = None,
 ) -> xr.Dataset:
-    """`dx`, `dy`, `flag`, `sigma_dx` and `sigma_dy` from plain tables, one per pair; the sigmas are NaN if not given.
+    """`dx`, `dy`, `flag`, `sigma_dx` and `sigma_dy` from files of any format that is read; from stereo files, `dz` too.
 
-    The arguments are those of a campaign's `vectors`. With `y_axis="up"`, y counts from the last row of `image_shape`.
-    All tables are put on the grid of `grid_from`, by default the first.
+    The arguments are those of a campaign's case and its `vectors`. Give `image_shape` if there are images.
     """
-    require_choice("y_axis", y_axis, "down", "up")
-    require_choice("weighting", weighting, "square", "gaussian")
-    paths = find_files(files, TABLE_SUFFIXES)
-    masked = None if mask is None else read_mask(Path(mask), image_shape)
-    shape = image_shape if masked is None else (masked.shape[0], masked.shape[1])
-    conversion = _Conversion(_stated_units(units), scale, dt)
+    places = fields_in(find_vectors(files))
+    options = {"units": units, "y_axis": y_axis, "v_axis": v_axis, "origin": origin, "zeros": zeros}
+    windows = {"window": window, "weighting": weighting}
+    return load_fields(places, places[0], image_shape, mask_of(mask, roi), scale=scale, dt=dt, **options, **windows)
 
-    template = Path(grid_from or paths[0])
-    columns = conversion.read(template)
+
+def load_fields(
+    places: Sequence[Frame], template: Frame, shape: tuple[int, int] | None, mask: Mask, **options: Any
+) -> xr.Dataset:
+    """The given fields on the grid of `template`. `options` are the other arguments of `read_vectors`."""
+    first = read_field(template)
     with concerning(str(template)):
-        y, x = _lattice(columns["y"], "y"), _lattice(columns["x"], "x")
-        bottom_row = float(y[0] + y[-1] if shape is None else shape[0] - 1)
-        rows = y if y_axis == "down" else bottom_row - y[::-1]
-        grid = None if shape is None else grid_at(rows, x, shape, window or 1, weighting)
-    covered = np.zeros((y.size, x.size), bool) if masked is None or grid is None else grid.covered(masked)
+        conversion = Conversion.of(first, options["units"], options.get("scale"), options.get("dt"))
+        length, unit = conversion.results(first)
+        if unit != "px" and (shape or any(mask)):
+            raise InputError(f'it is in {unit}, and images and masks are in px. Give this case\'s "scale" and "dt".')
+        y, x = (lattice(np.ravel(first.columns[name]) * conversion.factor(first, name), name) for name in "yx")
+        limits.within(y.size * x.size, limits.ROWS, "grid points")
+    attrs = _placement(first, y, shape or mask.shape, options)
+    rows = attrs["origin"][1] + (y if attrs["y_axis"] == "down" else -y[::-1])
+    columns = attrs["origin"][0] + x
+    if length == "px" and (window := options["window"] or first.window):
+        attrs |= {"window": window, "weighting": options["weighting"]}
+    # Where a scale or Δt is unknown, the values are still in m or per s, and 1 turns them into velocities.
+    scaling = {
+        "scale": first.scale or (1.0 if length == "m" else None),
+        "dt": first.dt or (1.0 if "/" in unit else None),
+    }
+    attrs |= {key: float(value) for key, value in scaling.items() if value}
 
-    def read(path: Path) -> np.ndarray:
-        columns = conversion.read(path)
-        with concerning(str(path)):
-            planes = _gridded(columns, y, x)
-        if y_axis == "up":
-            planes = planes[:, ::-1] * np.array([1, -1, 1, 1, 1], np.float32)[:, None, None]
-        missing = covered | ~np.isfinite(planes[:2]).all(axis=0) | (planes[4] == Flag.MISSING)
-        planes[:2, missing], planes[4, missing] = np.nan, Flag.MISSING
-        planes[2:4][(planes[4] != Flag.MEASURED) | ~(planes[2:4] > 0) | np.isinf(planes[2:4])] = np.nan
-        return planes
-
-    stack = da.stack([da.from_delayed(dask.delayed(read)(path), (5, y.size, x.size), np.float32) for path in paths], 1)
-    dx, dy, sigma_dx, sigma_dy, flag = (xr.DataArray(plane, dims=("pair", *VECTORS)) for plane in stack)
-    windows = {} if window is None else {"window": window, "weighting": weighting}
-    vectors = displacement_dataset(
-        dx, dy, flag.astype(np.uint8), rows, x, source="imported", bottom_row=bottom_row, **windows
+    extent = shape or mask.shape or (int(max(rows[-1], 0)) + 2, int(max(columns[-1], 0)) + 2)
+    masked = mask.pixels(extent)
+    covered = (
+        False if masked is None else grid_at(rows, columns, extent, attrs.get("window", 1), "square").covered(masked)
     )
-    return vectors.assign(displacement_uncertainty(sigma_dx, sigma_dy)).assign_coords(pair_coordinate(0, len(paths)))
+    read = partial(_planes, conversion=conversion, y=y, x=x, attrs=attrs, zeros=options["zeros"], covered=covered)
+    stack = da.stack(
+        [da.from_delayed(dask.delayed(partial(read, place))(), (7, y.size, x.size), np.float32) for place in places], 1
+    )
+    dx, dy, dz, sigma_dx, sigma_dy, sigma_dz, flag = (xr.DataArray(plane, dims=("pair", *VECTORS)) for plane in stack)
+    vectors = displacement_dataset(dx, dy, flag.astype(np.uint8), rows, columns, source="imported", **attrs)
+    vectors = vectors.assign(displacement_uncertainty(sigma_dx, sigma_dy)).assign_coords(
+        pair_coordinate(0, len(places))
+    )
+    if np.nan_to_num(first.columns.get("w", 0)).any():
+        vectors.update(measured("dz", dz, sigma_dz, "displacement out of the plane", "px"))
+    for name, variable in vectors.variables.items():
+        if variable.attrs["units"] == "px":
+            variable.attrs["units"] = length if name in VECTORS else unit
+    return vectors
 
 
-def _stated_units(units: Units) -> Mapping[str, str]:
-    if units is None or isinstance(units, Mapping):
-        return units or {}
-    require_choice("units", units, "px", "m")
-    return {"position": units, "velocity": "px" if units == "px" else "m/s"}
+def _placement(field: Field, y: np.ndarray, shape: tuple[int, int] | None, options: dict[str, Any]) -> dict[str, Any]:
+    """The axes and the origin: the user's, or else the file's, or else the usual ones."""
+    y_axis = options["y_axis"] or field.y_axis or "down"
+    v_axis = options["v_axis"] or y_axis
+    for name, value in (("y_axis", y_axis), ("v_axis", v_axis)):
+        require_choice(name, value, "down", "up")
+    bottom = float(y[0] + y[-1] if shape is None else shape[0] - 1)
+    origin = options["origin"] or (field.origin if y_axis == field.y_axis else None) or (0, bottom * (y_axis == "up"))
+    if y_axis == "up":  # the physical frame keeps the file's own coordinates
+        bottom = origin[1]
+    elif shape is None:
+        bottom += origin[1]
+    placed = {"origin": list(map(float, origin)), "left_column": float(origin[0]), "bottom_row": float(bottom)}
+    return placed | {"program": field.program, "y_axis": y_axis, "v_axis": v_axis}
 
 
-@dataclass(frozen=True)
-class _Conversion:
-    """From a table's units to pixels."""
-
-    stated: Mapping[str, str]
-    scale: float | None
-    dt: float | None
-
-    def read(self, path: Path) -> dict[str, np.ndarray]:
-        columns, units = read_table(path)
-        with concerning(str(path)):
-            for name in set(PLAIN_COLUMNS) & set(columns):
-                kind = "position" if name in ("x", "y") else "velocity"
-                given = units.get(name) or units.get(name.removeprefix("sigma_"))
-                columns[name] = columns[name] * self._factor(name, kind, given)
-            if any((columns.get(name, np.zeros(0)) < 0).any() for name in PLAIN_COLUMNS[4:]):
-                raise InputError(
-                    "some uncertainties are negative. If these columns hold something else, name them in a header."
-                )
-            if "sigma_u" in columns and _looks_like_flags(columns["sigma_u"], columns["sigma_v"]):
-                raise InputError(
-                    'its uncertainties are all 0 or 1. If they are flags, add the header "x y u v flag mask".'
-                )
-        return columns
-
-    def _factor(self, name: str, kind: str, given: str | None) -> float:
-        units = {
-            "px" if unit in _PIXEL_UNITS else unit
-            for unit in map(plain_unit, filter(None, (given, self.stated.get(kind))))
+def _planes(
+    place: Frame,
+    conversion: Conversion,
+    y: np.ndarray,
+    x: np.ndarray,
+    attrs: dict[str, Any],
+    zeros: Zeros | None,
+    covered: np.ndarray | bool,
+) -> np.ndarray:
+    """The `VALUES` and the flag of one field, in the image frame."""
+    field = read_field(place)
+    planes = np.full((7, y.size * x.size), np.nan, np.float32)
+    with concerning(str(place)):
+        given = {
+            name: np.ravel(values) * (1 if name == "flag" else conversion.factor(field, name))
+            for name, values in field.columns.items()
         }
-        if len(units) > 1:
-            raise InputError(f'it gives {name} in {given}, but "units" says {self.stated[kind]}. Leave "units" out.')
-        unit = units.pop() if units else "px"
-        known = LENGTHS if kind == "position" else LENGTHS | SPEEDS
-        if unit == "px":
-            return 1.0
-        if unit not in known:
-            raise InputError(f'the unit "{unit}" of {name} is unknown. Use px or one of {", ".join(known)}.')
-        if self.scale is None or (unit in SPEEDS and self.dt is None):
+        cells = indices(given["y"], y, "y") * x.size + indices(given["x"], x, "x")
+        if np.bincount(cells).max() > 1:
+            raise InputError("it has several rows for one position. Give one table per pair.")
+        for plane, name in zip(planes, (*VALUES, "flag"), strict=True):
+            plane[cells] = given.get(name, Flag.MEASURED if name == "flag" else np.nan)
+        if (planes[3:6] < 0).any():
             raise InputError(
-                f'{name} is in {unit}, which takes "scale" and "dt" to turn into px. Give both for this case.'
+                "some uncertainties are negative. If these columns hold something else, name them in a header."
             )
-        return known[unit] / self.scale * (self.dt if self.dt and unit in SPEEDS else 1)
+    planes = planes.reshape(7, y.size, x.size)[:, :: 1 if attrs["y_axis"] == "down" else -1]
+    planes[1] *= 1 if attrs["v_axis"] == "down" else -1
+    values, sigmas, flag = planes[:3], planes[3:6], planes[6]
+    missing = covered | ~np.isfinite(values[:2]).all(axis=0) | (flag == Flag.MISSING) | _blanked(field, planes, zeros)
+    values[:, missing], flag[missing] = np.nan, Flag.MISSING
+    sigmas[(flag != Flag.MEASURED) | ~(sigmas > 0) | np.isinf(sigmas)] = np.nan
+    return planes
 
 
-def _looks_like_flags(*columns: np.ndarray) -> bool:
-    values = set(np.unique(np.nan_to_num(columns)))
-    return values == {0, 1} and not np.isnan(columns).any()
-
-
-def _lattice(positions: np.ndarray, name: str) -> np.ndarray:
-    """The evenly spaced grid lines on which `positions` lie."""
-    lines = np.unique(positions[np.isfinite(positions)])
-    if lines.size > 1:
-        gaps = np.diff(lines)
-        gaps = gaps[gaps > 1e-3 * gaps.max()]  # smaller ones are rounding noise within a line
-        steps = int(np.rint(gaps / np.median(gaps[gaps < 1.5 * gaps.min()])).sum())
-        if steps > 4 * lines.size or lines.size > 4 * (steps + 1):
-            raise InputError(f"the {name} positions are not on a regular grid. Interpolate the vectors onto one.")
-        lines = np.linspace(lines[0], lines[-1], steps + 1)
-    _indices(positions, lines, name)
-    return lines
-
-
-def _indices(positions: np.ndarray, lines: np.ndarray, name: str) -> np.ndarray:
-    place = (positions - lines[0]) / (lines[1] - lines[0] if lines.size > 1 else 1)
-    index = np.clip(np.rint(place), 0, lines.size - 1)
-    if (off := ~(np.abs(place - index) <= _GRID_TOLERANCE)).any():
-        raise InputError(
-            f"a vector at {name} = {positions[off][0]:g} px is off the grid of {lines.size} lines from {lines[0]:g} to "
-            f"{lines[-1]:g} px. All tables of a case must share one regular grid: export them with the same settings."
-        )
-    return index.astype(int)
-
-
-def _gridded(columns: dict[str, np.ndarray], y: np.ndarray, x: np.ndarray) -> np.ndarray:
-    """u, v, sigma_u, sigma_v and the flag as planes; NaN where the table has no row."""
-    cells = _indices(columns["y"], y, "y") * x.size + _indices(columns["x"], x, "x")
-    if np.bincount(cells).max() > 1:
-        raise InputError("it has several rows for one position. Give one table per pair.")
-    flag, mask = (columns.get(name, np.zeros(cells.size)) for name in ("flag", "mask"))
-    status = np.select([(mask != 0) | (flag == Flag.MISSING), flag != 0], [Flag.MISSING, Flag.REPLACED], Flag.MEASURED)
-    planes = np.full((5, y.size * x.size), np.nan, np.float32)
-    for plane, values in zip(planes, [*(columns.get(name, np.nan) for name in PLAIN_COLUMNS[2:]), status], strict=True):
-        plane[cells] = values
-    return planes.reshape(5, y.size, x.size)
+def _blanked(field: Field, planes: np.ndarray, zeros: Zeros | None) -> np.ndarray:
+    """The vectors that are exactly zero because they were masked."""
+    zero = (planes[0] == 0) & (planes[1] == 0)
+    if zeros is not None:
+        return zero & (zeros == "missing")
+    zero &= ~(planes[3] > 0) & ("flag" not in field.columns)
+    if field.program != "plain table":
+        return zero
+    beside = ndimage.correlate(zero.astype(int), np.ones((3, 3), int), mode="constant") > 1
+    return zero & beside & ~zero.all()  # a lone zero may be a stagnation point, and a field of them a flow at rest

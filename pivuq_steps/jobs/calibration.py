@@ -1,20 +1,26 @@
 """The twin of a case."""
 
 from pivuq_steps.calibration.steps import calibrate
+from pivuq_steps.displacement.steps import image_shape, window_grid
+from pivuq_steps.displacement.windows import SMALLEST_WINDOW
 from pivuq_steps.jobs.images import images_of
 from pivuq_steps.jobs.job import Job
-from pivuq_steps.propagation.error_correlation import spacing
 
 _DENSEST_OVERLAP = 0.75  # more windows would cost more, and tell nothing new
 
 
 def run(job: Job) -> None:
     settings, applies_to = job.settings, "the vectors of this case"
+    images = images_of(job)
     if "vectors" in job.inputs:
         vectors = job.open("vectors")
-        overlap = 1 - spacing(vectors.x) / settings["windows"][-1] if vectors.sizes["x"] > 1 else 0
+        grid, fitting = window_grid(images, vectors).x, min(image_shape(images))
+        last = min(max(grid.window, SMALLEST_WINDOW), fitting)
+        coarse = sorted({window for window in settings["windows"] if last < window <= fitting}, reverse=True)
+        settings |= {"windows": [*coarse, last, last], "weighting": grid.weighting}
+        overlap = 1 - grid.step / last
         settings["overlap"] = min(max(overlap, 0), _DENSEST_OVERLAP)
         applies_to = (
             "the evaluation of pivuq-steps with the window of the imported vectors, not the program that made them"
         )
-    job.write(calibrate(images_of(job), **settings).assign_attrs(applies_to=applies_to))
+    job.write(calibrate(images, **settings).assign_attrs(applies_to=applies_to))

@@ -5,22 +5,27 @@ import xarray as xr
 from pivuq_steps.displacement.background import without_background
 from pivuq_steps.io.frames import Frame, read_frame
 from pivuq_steps.io.images import load_pairs
+from pivuq_steps.io.masks import Mask
 from pivuq_steps.io.pairing import Pair
 from pivuq_steps.jobs.job import Job
 
 
 def pairs_of(job: Job) -> list[Pair]:
     files = job.paths("images")
-    return [
-        (Frame(files[a], page_a), Frame(files[b], page_b)) for (a, page_a), (b, page_b) in job.params["layout"]["pairs"]
-    ]
+    pairs = job.params["layout"]["pairs"]
+    return [(Frame(files[a], *where_a), Frame(files[b], *where_b)) for (a, *where_a), (b, *where_b) in pairs]
+
+
+def mask_in(job: Job) -> Mask:
+    layout = job.params["layout"]
+    return Mask(job.path("mask"), layout["polygons"], layout["roi"])
 
 
 def images_of(job: Job) -> xr.Dataset:
     """The job's pairs, masked and without their background."""
     layout = job.params["layout"]
     shape = tuple(layout["shape"])
-    images = load_pairs(pairs_of(job), shape, mask=job.path("mask"), first=layout["first"])
+    images = load_pairs(pairs_of(job), shape, mask=mask_in(job), first=layout["first"])
     if "background" in job.inputs:
         level = job.open("background").image
     elif path := job.path("background_image"):

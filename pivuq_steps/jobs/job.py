@@ -35,7 +35,7 @@ class Job:
 
     def path(self, name: str) -> Path | None:
         """An optional input."""
-        return Path(os.path.abspath(self.inputs[name])) if name in self.inputs else None
+        return self.paths(name)[0] if name in self.inputs else None
 
     def paths(self, name: str) -> list[Path]:
         """A list of inputs, as messages should name them."""
@@ -88,6 +88,7 @@ def main(snakemake: Any) -> None:
     wildcards, inputs, params = (
         dict(part.items()) for part in (snakemake.wildcards, snakemake.input, snakemake.params)
     )
+    inputs |= params.get("layout", {}).get("untracked", {}).get("files", {})
     job = Job(snakemake.rule, wildcards, inputs, params, Path(snakemake.output[0]), Path(snakemake.log[0]))
     job.log.write_text("")
     try:

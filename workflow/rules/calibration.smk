@@ -8,7 +8,7 @@ rule calibration:
         plan.log("calibration"),
     params:
         layout=lambda w: plan.image_layout(w.case, SAMPLE),
-        settings=lambda w: plan.calibration_settings(w.case),
+        settings=plan.calibration_settings(),
         code=code_digest("pivuq_steps.jobs.calibration", *("pivuq_steps.uncertainty.methods." + m for m in METHODS)),
     script:
         "../scripts/job.py"

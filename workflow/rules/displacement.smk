@@ -48,3 +48,19 @@ rule imported:
         code=code_digest("pivuq_steps.jobs.imported"),
     script:
         "../scripts/job.py"
+
+
+rule alignment:
+    """Stops the case unless its imported vectors map one frame onto the other."""
+    input:
+        unpack(lambda w: plan.image_inputs(w.case, PROBE) | plan.table_inputs(w.case, PROBE)),
+    output:
+        directory(plan.store("alignment")),
+    log:
+        plan.log("alignment"),
+    params:
+        layout=lambda w: plan.alignment_layout(w.case),
+        settings=lambda w: plan.table_settings(w.case),
+        code=code_digest("pivuq_steps.jobs.alignment"),
+    script:
+        "../scripts/job.py"

@@ -1,5 +1,6 @@
-"""Running Snakemake on a campaign, and collecting what its jobs had to say."""
+"""`pivuq run`: Snakemake on a campaign, and what its jobs had to say."""
 
+import os
 import re
 import subprocess
 import sys
@@ -10,7 +11,7 @@ from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from pivuq_steps.campaign.plan import Plan
-from pivuq_steps.campaign.snakefile import SNAKEFILE
+from pivuq_steps.campaign.snakefile import CAMPAIGN_VARIABLE, SNAKEFILE
 from pivuq_steps.errors import InputError
 
 _PROGRESS = re.compile(r"(\d+) of (\d+) steps")
@@ -32,12 +33,15 @@ def launch(plan: Plan, campaign: Path, cores: int | str, options: Sequence[str])
         "snakemake",
         "--snakefile",
         str(SNAKEFILE),
-        "--configfile",
-        str(campaign.absolute()),
     ]
     command += ["--directory", str(plan.output), "--cores", str(cores), *options]
+    environment = os.environ | {CAMPAIGN_VARIABLE: str(campaign.absolute())}
     log = logs / "snakemake.log"
-    status = subprocess.run(command, check=False).returncode if options else _run_quietly(command, log)
+    status = (
+        subprocess.run(command, env=environment, check=False).returncode
+        if options
+        else _run_quietly(command, environment, log)
+    )
     if status == 0:
         return
     if errors := _lines([path for path, stamp in _stamps(plan).items() if before.get(path) != stamp], "error: "):
@@ -55,14 +59,14 @@ def warnings_of(plan: Plan) -> list[str]:
     return _lines([path for path in logs if path.exists()], "warning: ")
 
 
-def _run_quietly(command: list[str], log: Path) -> int:
+def _run_quietly(command: list[str], environment: dict[str, str], log: Path) -> int:
     console = Console(stderr=True)
     columns = ("Jobs", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
     with (
         log.open("w", encoding="utf-8", buffering=1) as file,
         Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress,
         subprocess.Popen(
-            command, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
+            command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
         ) as process,
     ):
         task = progress.add_task("", total=None)

@@ -1,0 +1,39 @@
+"""Handing a user's files to Snakemake.
+
+It takes braces in an input's path for a wildcard, with no way to escape them. Such files reach a job through its
+parameters instead, with their sizes and times, so that a change still runs the job again.
+"""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+Sources = Mapping[str, list[Path] | Path | None]
+
+
+def tracked(sources: Sources) -> dict[str, list[str]]:
+    """The sources that can be a rule's inputs."""
+    return {key: names for key, names in _named(sources).items() if not _has_braces(names)}
+
+
+def untracked(sources: Sources) -> dict[str, Any]:
+    """The others."""
+    files = {key: names for key, names in _named(sources).items() if _has_braces(names)}
+    stamps = [os.stat(name) for names in files.values() for name in names]
+    return {"files": files, "stamps": [[stamp.st_size, stamp.st_mtime_ns] for stamp in stamps]}
+
+
+def _named(sources: Sources) -> dict[str, list[str]]:
+    lists = {key: [paths] if isinstance(paths, Path) else paths for key, paths in sources.items() if paths}
+    return {key: [_relative(path) for path in dict.fromkeys(paths)] for key, paths in lists.items()}
+
+
+def _relative(path: Path) -> str:
+    """From the working directory, so that moving a whole campaign does not make its files look changed."""
+    folder = os.path.realpath(path.parent) if ".." in path.parts else path.parent
+    return os.path.normpath(os.path.join(os.path.relpath(folder), path.name))
+
+
+def _has_braces(names: list[str]) -> bool:
+    return any("{" in name for name in names)

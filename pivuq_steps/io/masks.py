@@ -1,0 +1,52 @@
+"""Which pixels are left out."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from pivuq_steps.errors import InputError
+from pivuq_steps.io.frames import Frame, contents, read_frame
+
+Polygons = Sequence[Sequence[Sequence[float]]]
+Roi = Mapping[str, Sequence[float] | None]
+
+
+class Mask(NamedTuple):
+    """The non-zero pixels of an image, the insides of polygons of (x, y), and all outside a region of interest."""
+
+    image: Path | None = None
+    polygons: Polygons = ()
+    roi: Roi | None = None
+
+    @property
+    def shape(self) -> tuple[int, int] | None:
+        return contents(self.image).shape if self.image else None
+
+    def pixels(self, shape: tuple[int, int]) -> np.ndarray | None:
+        """True where a pixel's centre is left out; None if nothing is masked."""
+        if not any(self):
+            return None
+        masked = read_frame(Frame(self.image), shape) != 0 if self.image else np.zeros(shape, bool)
+        y, x = np.ogrid[: shape[0], : shape[1]]
+        for polygon in self.polygons:
+            inside = np.zeros(shape, bool)
+            for (x0, y0), (x1, y1) in zip(polygon, [*polygon[1:], polygon[0]], strict=True):
+                if y0 != y1:  # a ray to the left crosses the outline an odd number of times
+                    inside ^= ((y0 <= y) != (y1 <= y)) & (x >= x0 + (y - y0) * (x1 - x0) / (y1 - y0))
+            masked |= inside
+        for position, ends in ((x, (self.roi or {}).get("x")), (y, (self.roi or {}).get("y"))):
+            if ends:
+                masked |= (position < min(ends)) | (position > max(ends))
+        if masked.all():
+            raise InputError(
+                f"the mask {self.image or 'with the roi'} leaves out pixels everywhere. "
+                "Paint the flow black, and give polygons and the roi in px."
+            )
+        return masked
+
+
+def mask_of(mask: "str | Path | Polygons | None", roi: Roi | None) -> Mask:
+    """From a file's name or from polygons."""
+    return Mask(Path(mask), (), roi) if isinstance(mask, str | Path) else Mask(None, mask or (), roi)
