@@ -48,6 +48,19 @@ def test_units_and_axis_come_from_the_settings_or_the_header(tmp_path):
     assert_is_table(read(tmp_path, up * 0.1, "x [mm],y [mm],u (m/s),v (m/s),sigma_u,sigma_v", **scaling))
 
 
+def test_spelt_out_headings_and_a_column_of_remarks(tmp_path):
+    rows = [",".join(map(str, row)) + ",checked" for row in TABLE]
+    (tmp_path / "v.csv").write_text("\n".join(["X,Y,U,V,Sigma U,Sigma V,Remark", *rows]))
+    assert_is_table(read_vectors(tmp_path))
+
+
+def test_patches_of_zeros_are_masked_but_a_stagnation_point_is_not(tmp_path):
+    rows = TABLE[:, :4].copy()
+    rows[[0, 1, 13], 2:] = 0
+    for zeros, missing in ((None, [0, 1]), ("missing", [0, 1, 13]), ("measured", [])):
+        assert np.flatnonzero(read(tmp_path, rows, zeros=zeros).flag).tolist() == missing
+
+
 def test_a_physical_table_comes_back_as_it_was(tmp_path):
     vectors = read(tmp_path, TABLE / 1000, units="m", y_axis="up", scale=2e-5, dt=1e-4)
     fields = steps.velocity(vectors, vectors, scale=2e-5, dt=1e-4)
@@ -69,6 +82,7 @@ def test_absent_flagged_and_masked_vectors(tmp_path):
     ("text", "message"),
     [
         ("", "no rows of numbers"),
+        ("x,y,u,v\nn/a,1,0,0\n2,1,0,0", "line 2.*not all numbers"),
         ("1,1,0,0\n2,1,0", "line 2: 3 values where 4"),
         ("1,1,0,0\n2,1,zero,0", "line 2.*not all numbers"),
         ("1 1 0 0 7 7 7\n2 1 0 0 7 7 7", "7 columns and no header"),

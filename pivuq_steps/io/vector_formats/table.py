@@ -1,6 +1,7 @@
 """Text tables of numbers, however they are separated, titled and encoded."""
 
 import re
+import unicodedata
 from pathlib import Path
 from typing import NamedTuple
 
@@ -33,7 +34,7 @@ class Table(NamedTuple):
 
 
 def heading(text: str) -> tuple[str, str]:
-    text = text.strip(' "\t').lower()
+    text = re.sub(r"^sigma[ -]?(?=\w\b)", "sigma_", unicodedata.normalize("NFKC", text).strip(' "\t').lower())
     match = _UNIT.fullmatch(text) or _BARE_UNIT.fullmatch(text)
     return (match[1], match[2]) if match else (text, "")
 
@@ -48,6 +49,8 @@ def read_table(path: Path) -> Table:
     rows = [(number, line) for number, line in lines[start:] if not line.lstrip().startswith("#")]
     separator = _separator(rows[0][1])
     width = len(_cells(rows[0][1], separator))
+    ends = zip(*(_cells(rows[index][1], separator) for index in (0, -1)), strict=False)
+    remarks = [index for index, cells in enumerate(ends) if index >= 4 and not any(map(_is_number, cells))]
     values = np.empty((len(rows), width))
     for row, (number, line) in zip(values, rows, strict=True):
         cells = _cells(line, separator)
@@ -56,6 +59,8 @@ def read_table(path: Path) -> Table:
                 f"{path}, line {number}: {len(cells)} values where {width} are expected. "
                 "Give one table per file or, if it was cut short, export it again."
             )
+        for index in remarks:
+            cells[index] = ""
         try:
             row[:] = [float(cell or "nan") for cell in cells]
         except ValueError:
@@ -78,8 +83,15 @@ def _cells(line: str, separator: str | None) -> list[str]:
 
 
 def _is_data(line: str) -> bool:
-    cells = _cells(line, _separator(line))
+    """Mostly numbers. One bad cell must not make the first row pass for a title."""
+    cells = [cell for cell in _cells(line, _separator(line)) if cell]
+    numbers = sum(map(_is_number, cells))
+    return not line.lstrip().startswith(("#", "%")) and numbers >= 2 and 2 * numbers > len(cells)
+
+
+def _is_number(cell: str) -> bool:
     try:
-        return len(cells) >= 3 and bool(np.isfinite([float(cell) for cell in cells[:2]]).all())
+        float(cell or "nan")
     except ValueError:
         return False
+    return True
