@@ -231,3 +231,28 @@ def test_four_salt_layers_step_up_in_density_at_each_interface(sample_data):
     rise, rows = np.gradient(profile), vectors.y.values
     for interface in (410, 1000, 1470):
         assert rise[abs(rows - interface) < 50].mean() > 3 * np.median(np.abs(rise))
+
+
+def test_a_mean_of_independent_noise_through_shake_and_gaps():
+    rng, found = np.random.default_rng(0), []
+    setup = SLAB.setup(frames="mean", undisturbed={"x": [0, 40]}, monte_carlo=QUICK | {"errors": "independent"})
+    for _ in range(8):
+        vectors = vectors_of(SLAB, pairs=30)
+        gaps = np.where(rng.random(vectors.dx.shape) < 0.05, np.nan, 0)
+        for name in ("dx", "dy"):
+            vectors[name] += rng.normal(0, 0.02, gaps.shape) + rng.normal(0, 0.5, (30, 1, 1)) + gaps
+        found.append(density(vectors, setup, shared_reference=False)[["n", "sigma_n"]])
+    found = xr.concat(found, "pair")
+    single = density(vectors_of(SLAB), setup).sigma_n
+    assert rms(found.sigma_n) == pytest.approx(rms(found.n.std("pair", ddof=1)), rel=0.3)
+    assert rms(found.sigma_n) == pytest.approx(rms(single) / 30**0.5, rel=0.3)
+
+
+def test_a_mean_crosses_replaced_vectors_and_a_cut_in_one_pair_is_reported():
+    vectors = vectors_of(SLAB, pairs=3)
+    vectors.flag[:, :, 9] = 1
+    options = {"reference_edges": ["left"], "monte_carlo": QUICK}
+    assert density(vectors, SLAB.setup(frames="mean", **options)).sigma_n.notnull().all()
+    vectors.dx[1, :, 9] = np.nan
+    with pytest.warns(steps.DoubtfulResult, match="in some pairs, gaps cut a region off"):
+        density(vectors, SLAB.setup(**options))

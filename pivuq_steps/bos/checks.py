@@ -7,7 +7,7 @@ import xarray as xr
 
 from pivuq_steps.bos.frames import COMPONENTS, Frames
 from pivuq_steps.bos.reconstruction import Reconstruction, edge_nodes
-from pivuq_steps.bos.setup import Setup
+from pivuq_steps.bos.setup import Quantity, Setup
 from pivuq_steps.calibration.scores import rms
 from pivuq_steps.errors import DoubtfulResult, InputError
 from pivuq_steps.labels import (
@@ -55,8 +55,12 @@ def check_edges(vectors: xr.Dataset, frames: Frames, setup: Setup) -> None:
     """Warn if the pattern moves on a reference edge, since n is then not n0 all along it."""
     mean = vectors[list(COMPONENTS)].mean("pair").transpose(*VECTORS).to_dataarray().values
     size, sigma = np.hypot(*frames.without_shift(mean[:2])), np.nan_to_num(np.hypot(*mean[2:]))
+    if not sigma.any():  # the noise shows in second differences
+        sigma = sigma + np.nan_to_num(np.nanmedian(np.abs(np.diff(mean[:2], 2)))) / 0.6745 / 3**0.5
     disturbed = []
     for edge in setup.edges:
+        if setup.axis and _beside_axis(vectors, edge, *setup.axis.place):
+            continue
         on_edge = edge_nodes(size.shape, [edge]) & np.isfinite(size)
         if on_edge.any() and rms(size[on_edge]) > max(4 * rms(sigma[on_edge]), 0.03 * np.nanmax(size)):
             disturbed.append(f"{edge} ({rms(size[on_edge]):.2f} px)")
@@ -67,3 +71,10 @@ def check_edges(vectors: xr.Dataset, frames: Frames, setup: Setup) -> None:
             DoubtfulResult,
             stacklevel=3,
         )
+
+
+def _beside_axis(vectors: xr.Dataset, edge: str, dim: str, axis: Quantity) -> bool:
+    """Whether the field ends at its axis on this side."""
+    ends = {"x": {"left": 0, "right": -1}, "y": {"top": 0, "bottom": -1}}[dim]
+    positions = vectors[dim].values
+    return edge in ends and abs(positions[ends[edge]] - axis.value) <= 2 * (positions[1] - positions[0])

@@ -81,14 +81,18 @@ class Frames:
 
         That error comes from the scatter of the pairs' own fields, so it holds for eddies of any size.
         """
+        if self._still is not None:  # before the mean, or the camera's shake would enter through each pair's gaps
+            still = xr.DataArray(self._still, dims=VECTORS)
+            vectors = vectors.assign({d: vectors[d] - vectors[d].where(still).mean(VECTORS) for d in ("dx", "dy")})
         good = vectors.where(vectors.flag == Flag.MEASURED)
         moments = statistics(good.rename(dx="u", dy="v", sigma_dx="sigma_u", sigma_dy="sigma_v")).compute()
         mean = xr.Dataset({"dx": moments.mean_u, "dy": moments.mean_v})
+        mean = mean.fillna(vectors[["dx", "dy"]].mean("pair").compute())  # where no pair has more than a replacement
         for name, stress in (("dx", "R_uu"), ("dy", "R_vv")):
             noise = moments[stress] - moments[f"{stress}_corrected"]
             # Noise that does not scatter in time is common to all pairs, and one reference image brings half of it.
-            common = np.maximum(noise - moments[stress], noise / 2 * shared_reference).clip(min=0)
-            mean[f"sigma_{name}"] = common**0.5
+            share = max(1 - _scattering_share(moments[stress] / noise, moments.n_valid), shared_reference / 2)
+            mean[f"sigma_{name}"] = (share * noise.clip(min=0)) ** 0.5
         level = np.array([mean.dx, mean.dy])
         found = self.reconstruction(stated_sigma(level, np.array([mean.sigma_dx, mean.sigma_dy])))
 
@@ -115,6 +119,13 @@ def stated_sigma(displacement: np.ndarray, sigma: np.ndarray) -> np.ndarray:
         rows, columns = ndimage.distance_transform_edt(~stated, return_distances=False, return_indices=True)
         sigma = np.where(stated, sigma, 2 * largest[:, rows, columns])
     return np.where(present, sigma, np.nan)
+
+
+def _scattering_share(ratio: xr.DataArray, count: xr.DataArray) -> float:
+    """The field's typical variance in time over its stated noise. At one point, chance would pass for common noise."""
+    median_of_chance = (1 - 2 / (9 * (count - 1).clip(min=1))) ** 3  # of χ² per degree of freedom
+    ratios = (ratio / median_of_chance).values
+    return float(np.median(ratios[np.isfinite(ratios)])) if np.isfinite(ratios).any() else 1.0
 
 
 def _less_mean(members: np.ndarray) -> LinearOperator:

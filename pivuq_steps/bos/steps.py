@@ -93,6 +93,14 @@ def reconstruct_density(
             fields[1:], budget[:] = np.nan, np.nan
         trace = np.pad(trace, ((0, rounds - len(trace)), (0, 0)), constant_values=np.nan)
         fields = np.where(found.known, fields, np.nan)
+        if has_cut_off_region(found) and not has_cut_off_region(layout):
+            lost = "error bars" if cut_off == "bridge" else "density"
+            warnings.warn(
+                f"in some pairs, gaps cut a region off from the reference_edges, so it has no {lost} there. "
+                "Add an edge that it touches.",
+                DoubtfulResult,
+                stacklevel=2,
+            )
         if cut_off == "bridge" and has_cut_off_region(found):
             fields[0] = np.where(found.known, fields[0], _bridged(frames, chain, vector))
         return fields, np.where(found.known, budget, np.nan), trace
