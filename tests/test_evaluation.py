@@ -105,6 +105,7 @@ def test_a_pair_without_signal_has_no_vectors_and_costs_no_other(kind):
     }[kind]
     vectors = steps.evaluate(images)
     assert (vectors.flag[0] == 2).all()
+    assert (vectors.flag[1] == 0).mean() < 0.1
     assert vectors.dx[0].isnull().all()
     assert (vectors.flag[1] == 0).all()
 
@@ -156,7 +157,9 @@ def test_background_subtraction_frees_the_vectors_from_a_static_pattern(kind):
     images = recording(SHIFT, SMALL, range(12))
     images["image"] += 2 * recording(SHIFT, SMALL, [99]).image.values[0, 0]
     images.image[0, 0] = 0
+    images.image[1] = np.random.default_rng(0).normal(10, 3, images.image.shape[1:])  # the laser misfires
     vectors = steps.evaluate(steps.without_background(images, steps.background(images, kind)))
     assert rms(errors(steps.evaluate(images), SHIFT)) > 1
     assert rms(errors(vectors, SHIFT)) < 0.06
     assert (vectors.flag[0] == 2).all()
+    assert (vectors.flag[1] == 0).mean() < 0.1

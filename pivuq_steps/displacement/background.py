@@ -3,32 +3,36 @@
 from typing import Literal
 
 import xarray as xr
+from dask.graph_manipulation import clone
 
 from pivuq_steps.errors import InputError
 from pivuq_steps.labels import labelled, require, require_choice
+
+_PLANE = ("row", "column")
 
 
 def background(images: xr.Dataset, kind: Literal["minimum", "mean"] = "minimum") -> xr.DataArray:
     """Each pixel's minimum or mean over the pairs, for first and second frames apart.
 
-    Blank frames are left out, since one would wipe out the minimum.
+    Frames with under half the usual contrast, as after a laser misfire, are left out: one would wipe out the minimum.
     """
     require_choice("kind", kind, "minimum", "mean")
     require(images, "images", "image")
     if images.sizes.get("pair", 1) < 2:
         raise InputError("a background takes at least two pairs; that of one pair is the pair itself. Leave it out.")
-    lit = images.image.astype("float32").where(_is_lit(images.image))
+    image = images.image.astype("float32")
+    contrast = clone(image).std(_PLANE).chunk(pair=-1) if image.chunks else image.std(_PLANE)  # a pass of its own
+    lit = image.where(contrast > contrast.where(contrast > 0).median("pair") / 2)
     return labelled(lit.min("pair") if kind == "minimum" else lit.mean("pair"), f"{kind} intensity", "counts")
 
 
 def without_background(images: xr.Dataset, level: xr.DataArray) -> xr.Dataset:
-    """`images` less `level`. A blank frame stays blank, and does not turn into a negative of the background."""
+    """`images` less `level`. A frame that does not show the background is kept, or it would become its negative."""
     require(images, "images", "image")
     image = images.image.astype("float32")
+    less = image - level
     return images.assign(
-        image=labelled(image - level.where(_is_lit(image), 0), "intensity above the background", "counts")
+        image=labelled(
+            less.where(less.std(_PLANE) <= image.std(_PLANE), image), "intensity above the background", "counts"
+        )
     )
-
-
-def _is_lit(image: xr.DataArray) -> xr.DataArray:
-    return image.max(("row", "column")) > image.min(("row", "column"))
