@@ -41,6 +41,7 @@ def test_any_number_with_a_unit(value, unit, space):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
+        ("cases: {a: {images: a, averages: {row: {y: 4 mm}}}}", '"4 mm" is a length, but the case is in px'),
         (CASE + "evaluation: {overlapp: 0.5}", 'unknown key "evaluation.overlapp". Did you mean "overlap"?'),
         ("cases: {jet: {vectors: {files: a, windw: 3}}}", 'Did you mean "window"?'),
         ("cases: {jet: {images: a, averages: {one: {z: 3}}}}", "The keys here are x, y"),

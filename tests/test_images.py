@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from PIL import Image
 
-from pivuq_steps import InputError, read_images
+from pivuq_steps import DoubtfulResult, InputError, read_images
 from pivuq_steps.io.files import natural_key
 from pivuq_steps.io.frames import Frame, read_frame
 
@@ -113,3 +113,34 @@ def test_masks_become_nan_and_must_fit(tmp_path):
         Image.fromarray(mask > 0).save(tmp_path / "mask.png")
         with pytest.raises(InputError, match=message):
             read_images(tmp_path / "*.tif", mask=tmp_path / "mask.png")
+
+
+def named(folder, *stems):
+    for stem in stems:
+        tifffile.imwrite(folder / f"{stem}.tif", BYTE)
+    return folder / "*.tif"
+
+
+def test_a_sequence_is_not_paired_across_a_missing_frame(tmp_path):
+    files = named(tmp_path, *(f"s{number:04d}" for number in (0, 2, 4, 8, 10)))
+    with pytest.warns(DoubtfulResult, match="skips a number after .*s0004"):
+        assert read_images(files, pairing="sequence").sizes["pair"] == 3
+
+
+def test_two_lost_frames_do_not_shift_the_pairs_between_them(tmp_path):
+    with pytest.raises(InputError, match=r"A002_1\.tif has no partner"):
+        read_images(named(tmp_path, "A001_1", "A001_2", "A002_1", "A003_1", "A003_2", "A004_2"))
+
+
+def test_overlapping_patterns_count_a_file_once(tmp_path):
+    assert read_images([named(tmp_path, "a1", "a2"), tmp_path]).sizes["pair"] == 1
+
+
+def test_a_jpeg_mask_does_not_ring_and_a_black_one_is_reported(tmp_path):
+    disc = np.hypot(*(np.indices(BYTE.shape) - 20)) < 11
+    Image.fromarray(255 * disc.astype(np.uint8)).save(tmp_path / "disc.jpg")
+    files = named(tmp_path, "a1", "a2")
+    assert (read_images(files, mask=tmp_path / "disc.jpg").image.isnull() == disc).all()
+    Image.fromarray(0 * BYTE).save(tmp_path / "black.png")
+    with pytest.warns(DoubtfulResult, match="all black"):
+        read_images(files, mask=tmp_path / "black.png")

@@ -102,3 +102,34 @@ def test_doubtful_tables_are_refused_by_name(tmp_path, text, message):
     (tmp_path / "odd.csv").write_text(text)
     with pytest.raises(InputError, match=rf"odd\.csv.*{message}"):
         read_vectors(tmp_path).compute()
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "x,y,u,v,sigma_u,sigma_v\nmm,mm,m/s,m/s,m/s,m/s",
+        "x,y,u,v,sigma_u,sigma_v\n[mm],[mm],[m/s],[m/s],,",
+        "# x [mm], y [mm], vx [m/s], vy [m/s], sigma_u, sigma_v",
+        "# x/mm y/mm u/(m/s) v/(m/s) sigma_u sigma_v",
+        "x in mm,y,u / m/s,v,sigma_u,sigma_v",
+    ],
+)
+def test_units_are_found_wherever_the_header_puts_them(tmp_path, header):
+    assert_is_table(read(tmp_path, TABLE * 0.1, header, scale=1e-4, dt=1e-3))
+
+
+def test_unknown_columns_do_not_pass_for_sigmas(tmp_path):
+    assert read(tmp_path, TABLE, "# x y vx vy vorticity speed").sigma_dx.isnull().all()
+    with pytest.raises(InputError, match="it has the header"):
+        read(tmp_path, TABLE, "# x y axial radial vorticity speed")
+
+
+def test_a_number_with_a_tail_is_no_remark(tmp_path):
+    (tmp_path / "v.csv").write_text("x,y,u,v,sigma_u,sigma_v\n0,0,1,1,0.1,0.2 px\n8,0,1,1,0.1,0.2 px")
+    with pytest.raises(InputError, match="line 2"):
+        read_vectors(tmp_path / "v.csv")
+
+
+def test_one_row_of_vectors_has_no_vorticity(tmp_path):
+    row = read(tmp_path, TABLE[:5]).chunk()
+    assert steps.vorticity(steps.velocity(row, row), steps.ErrorCorrelation.of(row)).vorticity.isnull().all()

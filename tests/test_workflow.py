@@ -1,4 +1,5 @@
 import json
+import os
 import re
 
 import numpy as np
@@ -116,6 +117,17 @@ def test_only_what_a_setting_feeds_runs_again(campaign):
     rules = planned_rules(folder, CAMPAIGN + "dewarp: {scheme: one_sided}")
     assert "dewarp" in rules
     assert "displacement" not in rules
+
+
+def test_an_older_file_in_place_of_an_input_runs_again_and_leftovers_are_named(tmp_path):
+    def run(u, averages):
+        (tmp_path / "v.csv").write_text("".join(f"{x},{y},{u},0\n" for x in (0, 8, 16) for y in (0, 8, 16)))
+        os.utime(tmp_path / "v.csv", (1e9 + u, 1e9 + u))
+        return run_campaign(tmp_path, f"cases: {{a: {{vectors: {{files: v.csv}}, averages: {averages}}}}}")
+
+    run(1, "{all: {}}")
+    assert "averages.zarr: the campaign does not ask" in run(9, "{}").stderr
+    assert (result(tmp_path, "a", "fields").u == 9).all()
 
 
 def test_imported_vectors_get_uncertainties_from_their_images(tmp_path):

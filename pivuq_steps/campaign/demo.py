@@ -19,6 +19,8 @@ FILES = [*IMAGES, *SCHLIEREN, *(name for names in TABLES.values() for name in na
 class DemoFolder(Folder):
     """A folder in which the demo's recordings are yet to be written."""
 
+    generated = True
+
     def file(self, key: str, name: str) -> Path:
         return self.path / name if name in FILES else super().file(key, name)
 

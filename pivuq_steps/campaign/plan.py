@@ -61,6 +61,13 @@ class Plan:
             targets += [self.store(store, name) for store in stores]
         return targets + [self.group_store(*group) for group in self.groups()]
 
+    def leftovers(self) -> list[Path]:
+        """Stores in the output folder that the campaign does not ask for, and so does not keep up to date."""
+        helpers = [self.store(name, case) for name in ("background", "alignment") for case in self.recordings]
+        wanted = {Path(os.path.abspath(store)) for store in self.targets() + helpers}
+        found = (path for stage in ("cases/*", "multi_dt", "bos") for path in self.output.glob(f"{stage}/*.zarr"))
+        return sorted(set(found) - wanted)
+
     def logs(self, case: str) -> list[str]:
         """The logs of the jobs that can warn about a case's present results."""
         batched = self.methods(case) + ["displacement"] * (not self.recordings[case].tables)
@@ -132,7 +139,7 @@ class Plan:
             "shape": list(self.recordings[case].shape or ()),
             "polygons": settings.mask if isinstance(settings.mask, list) else [],
             "roi": settings.roi and settings.roi.model_dump(),
-            "untracked": untracked(files),
+            "untracked": untracked(files, stamped=not self.folder.generated),
         }
 
     def image_settings(self, case: str) -> dict[str, Any]:
@@ -163,7 +170,7 @@ class Plan:
 
     def alignment_layout(self, case: str) -> dict[str, Any]:
         files = {**self._image_files(case, PROBE), **self._table_files(case, PROBE)}
-        return self.image_layout(case, PROBE) | self.table_layout(case, PROBE) | {"untracked": untracked(files)}
+        return self.image_layout(case, PROBE) | self.table_layout(case, PROBE) | self._layout(case, PROBE, files)
 
     def table_settings(self, case: str) -> dict[str, Any]:
         settings = self.campaign.cases[case]

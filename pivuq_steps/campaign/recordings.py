@@ -4,7 +4,7 @@ import os
 from dataclasses import dataclass
 from pathlib import Path
 
-from pivuq_steps.campaign.model import Case
+from pivuq_steps.campaign.case import Case
 from pivuq_steps.errors import InputError
 from pivuq_steps.io.files import find_images, find_vectors
 from pivuq_steps.io.frames import Frame
@@ -14,6 +14,9 @@ from pivuq_steps.io.vector_formats import fields_in
 
 class Folder:
     """The folder that a campaign's paths start from."""
+
+    generated = False
+    """Whether the workflow itself writes the files."""
 
     def __init__(self, path: Path) -> None:
         self.path = Path(os.path.abspath(path))
@@ -50,6 +53,8 @@ class Recording:
 def find_recording(case: Case, folder: Folder) -> Recording:
     """Find and pair the files of a case. Of the images, only the first one's header is read, unless it has pages."""
     mask = folder.file("mask", case.mask) if isinstance(case.mask, str) else None
+    if case.background and not case.measures_background and not Path(case.background).suffix:
+        raise InputError(f'background "{case.background}" is unknown. Write minimum, mean or an image\'s file name.')
     background = (
         folder.file("background", case.background) if case.background and not case.measures_background else None
     )

@@ -11,6 +11,7 @@ from pivuq_steps.io import limits
 from pivuq_steps.io.text import read_text
 
 _NAME_COLUMNS = ("case", "name")
+_REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
 _QUANTITIES = ("scale", "dt", "rate")
 _WORDS = ("pairing", "vectors.units", "vectors.y_axis", "vectors.v_axis", "vectors.zeros", "vectors.weighting")
 _HEADING = re.compile(r"\s*(.*?)\s*(?:[\[(]\s*(.*?)\s*[\])])?\s*", re.DOTALL)
@@ -31,7 +32,7 @@ def read_sheet(path: Path) -> dict[str, Any]:
             )
         case: dict[str, Any] = {}
         for (key, unit), cell in zip(headings, cells, strict=False):
-            if cell and key not in ("note", "notes", "comment"):
+            if cell and key not in _REMARKS:
                 section, _, name = ("vectors.files" if key == "vectors" else key).rpartition(".")
                 (case.setdefault(section, {}) if section else case)[name] = _value(
                     key, unit, cell, f"{path}, line {number}"

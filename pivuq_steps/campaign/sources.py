@@ -1,9 +1,11 @@
 """Handing a user's files to Snakemake.
 
 It takes braces in an input's path for a wildcard, with no way to escape them. Such files reach a job through its
-parameters instead, with their sizes and times, so that a change still runs the job again.
+parameters instead. And it notices only files that are newer than the results, so the parameters hold all files' sizes
+and times too: a file that is replaced by an older one still runs the job again.
 """
 
+import hashlib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,11 +19,13 @@ def tracked(sources: Sources) -> dict[str, list[str]]:
     return {key: names for key, names in _named(sources).items() if not _has_braces(names)}
 
 
-def untracked(sources: Sources) -> dict[str, Any]:
-    """The others."""
-    files = {key: names for key, names in _named(sources).items() if _has_braces(names)}
-    stamps = [os.stat(name) for names in files.values() for name in names]
-    return {"files": files, "stamps": [[stamp.st_size, stamp.st_mtime_ns] for stamp in stamps]}
+def untracked(sources: Sources, *, stamped: bool) -> dict[str, Any]:
+    """The others and, if `stamped`, a digest of every file's size and time."""
+    named = _named(sources)
+    found = [os.stat(name) for names in named.values() for name in names if stamped and os.path.exists(name)]
+    stamps = [(status.st_size, int(status.st_mtime)) for status in found]  # copies keep only whole seconds
+    files = {key: names for key, names in named.items() if _has_braces(names)}
+    return {"files": files, "stamps": hashlib.sha256(repr(stamps).encode()).hexdigest()[:16]}
 
 
 def _named(sources: Sources) -> dict[str, list[str]]:

@@ -56,7 +56,13 @@ def warnings_of(plan: Plan) -> list[str]:
     """The warnings of the jobs that made the campaign's present results."""
     logs = [Path(log) for case in plan.recordings for log in plan.logs(case)]
     logs += [Path(plan.group_log(*group)) for group in plan.groups()]
-    return _lines([path for path in logs if path.exists()], "warning: ")
+    messages = _lines([path for path in logs if path.exists()], "warning: ")
+    if leftovers := [str(path.relative_to(plan.output)) for path in plan.leftovers()]:
+        listed = ", ".join(leftovers[:3]) + f" and {len(leftovers) - 3} more" * (len(leftovers) > 3)
+        messages.append(
+            f"{listed}: the campaign does not ask for them, so they may be out of date. Move or delete them."
+        )
+    return messages
 
 
 def _run_quietly(command: list[str], environment: dict[str, str], log: Path) -> int:

@@ -35,7 +35,7 @@ def _find(patterns: Files, suffixes: tuple[str, ...], folder: Path) -> list[Path
 
     A pattern is a file, a glob, or a folder. A folder and a bare * stand for the files with one of `suffixes`.
     """
-    found = []
+    found: list[Path] = []
     for pattern in [patterns] if isinstance(patterns, str | os.PathLike) else patterns:
         text = os.path.expanduser(pattern)
         if _is_data(folder / text):
@@ -51,7 +51,8 @@ def _find(patterns: Files, suffixes: tuple[str, ...], folder: Path) -> list[Path
         paths = [path for path in paths if not _STRAY.fullmatch(path.name) and (_is_data(path) or not path.exists())]
         if not paths:
             raise InputError(f"no file matches {pattern} in {folder.absolute()}. Check the spelling and the folder.")
-        found += paths
+        earlier = set() if names == [text] else set(found)  # a file that is named in full may repeat
+        found += [path for path in paths if path not in earlier]
     if not found:
         raise InputError("the list of files is empty. Name at least one.")
     return found

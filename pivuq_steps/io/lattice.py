@@ -30,6 +30,7 @@ def indices(positions: np.ndarray, lines: np.ndarray, name: str) -> np.ndarray:
     if (off := ~(np.abs(place - index) <= _GRID_TOLERANCE)).any():
         raise InputError(
             f"a vector at {name} = {positions[off][0]:g} is off the grid of {lines.size} lines from {lines[0]:g} to "
-            f"{lines[-1]:g}. All tables of a case must share one regular grid: export them with the same settings."
+            f"{lines[-1]:g}. All tables of a case must lie within the first one's regular grid: export them with the "
+            "same settings, and with NaN for missing vectors."
         )
     return index.astype(int)

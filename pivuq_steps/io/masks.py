@@ -1,12 +1,13 @@
 """Which pixels are left out."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from pivuq_steps.errors import InputError
+from pivuq_steps.errors import DoubtfulResult, InputError
 from pivuq_steps.io.frames import Frame, contents, read_frame
 
 Polygons = Sequence[Sequence[Sequence[float]]]
@@ -28,7 +29,7 @@ class Mask(NamedTuple):
         """True where a pixel's centre is left out; None if nothing is masked."""
         if not any(self):
             return None
-        masked = read_frame(Frame(self.image), shape) != 0 if self.image else np.zeros(shape, bool)
+        masked = _painted(self.image, shape) if self.image else np.zeros(shape, bool)
         y, x = np.ogrid[: shape[0], : shape[1]]
         for polygon in self.polygons:
             inside = np.zeros(shape, bool)
@@ -45,6 +46,15 @@ class Mask(NamedTuple):
                 "Paint the flow black, and give polygons and the roi in px."
             )
         return masked
+
+
+def _painted(path: Path, shape: tuple[int, int]) -> np.ndarray:
+    grey = read_frame(Frame(path), shape)
+    painted = grey > grey.max() / 2 if path.suffix.lower() in (".jpg", ".jpeg") else grey != 0  # JPEG rings at edges
+    if not painted.any():
+        message = f"the mask {path} is all black, and leaves nothing out. Paint white on black, without transparency."
+        warnings.warn(message, DoubtfulResult, stacklevel=4)
+    return painted
 
 
 def mask_of(mask: "str | Path | Polygons | None", roi: Roi | None) -> Mask:

@@ -1,19 +1,22 @@
 """Which frames of a recording make a pair."""
 
 import re
+import warnings
 from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
-from pivuq_steps.errors import InputError
+from pivuq_steps.errors import DoubtfulResult, InputError
 from pivuq_steps.io.frames import Frame, contents
 
 Pairing = Literal["pairs", "sequence", "reference"]
 Pair = tuple[Frame, Frame]
 
 _FRAME_LETTER = re.compile(r"(.*\d.*?)([ab])", re.IGNORECASE)
+_FRAME_NUMBER = re.compile(r".*\d.*[-_. ]\d")
+_COUNTED = re.compile(r"(.*?)(\d+)(\D*)")
 
 
 def frames_of(files: Sequence[Path], *, stacked: bool = False) -> tuple[list[Frame], tuple[int, int]]:
@@ -47,7 +50,7 @@ def paired(frames: Sequence[Frame], pairing: Pairing, reference: Path | None, pa
         others = [frame for frame in frames if frame.path.name != reference.name or frame.path.resolve() != itself]
         pairs = [(Frame(reference), frame) for frame in others]
     elif pairing == "sequence":
-        pairs = list(pairwise(frames))
+        pairs = _consecutive(frames)
     elif pairing == "pairs":
         _check_partners(frames, pattern)
         pairs = list(zip(frames[::2], frames[1::2], strict=True))
@@ -56,6 +59,25 @@ def paired(frames: Sequence[Frame], pairing: Pairing, reference: Path | None, pa
     if not pairs:
         raise InputError(f"only {frames[0]} matches {pattern}, and a pair takes two images. Widen the pattern.")
     return pairs
+
+
+def _consecutive(frames: Sequence[Frame]) -> list[Pair]:
+    """Each frame with the next, except across a gap in the files' numbers, where the time step is longer."""
+    pairs = list(pairwise(frames))
+    names = [_COUNTED.fullmatch(frame.path.stem) for frame in frames]
+    steps = [int(b[2]) - int(a[2]) if a and b and (a[1], a[3]) == (b[1], b[3]) else 0 for a, b in pairwise(names)]
+    usual, count = Counter(steps).most_common(1)[0] if steps else (0, 0)
+    if usual < 1 or 2 * count <= len(steps):
+        return pairs
+    kept = [pair for pair, step in zip(pairs, steps, strict=True) if step < 1.5 * usual]
+    if gaps := [pair for pair, step in zip(pairs, steps, strict=True) if step >= 1.5 * usual]:
+        warnings.warn(
+            f"the sequence skips a number after {gaps[0][0]}. Pairs across such gaps ({len(gaps)}) are left out, "
+            "since their dt is longer. Restore the missing frames or, if none is missing, renumber the files.",
+            DoubtfulResult,
+            stacklevel=4,
+        )
+    return kept
 
 
 def _check_partners(frames: Sequence[Frame], pattern: str) -> None:
@@ -69,7 +91,8 @@ def _check_partners(frames: Sequence[Frame], pattern: str) -> None:
             (frame.path.parent, stem if frame.page is not None else stem[:-1])
             for frame, stem in zip(frames, stems, strict=True)
         ]
-        certain = False
+        numbered = frames[0][1:] == (None, None) and all(map(_FRAME_NUMBER.fullmatch, stems))
+        certain = numbered and len({stem[-1] for stem in stems}) == 2 and len(set(groups)) > 2
     sizes = Counter(groups)
     lone = [frame for frame, group in zip(frames, groups, strict=True) if sizes[group] % 2]
     if len(frames) % 2:

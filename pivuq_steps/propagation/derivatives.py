@@ -38,6 +38,8 @@ def divergence(fields: xr.Dataset, correlation: ErrorCorrelation) -> xr.Dataset:
 def _derivative(fields: xr.Dataset, name: str, dim: str, correlation: ErrorCorrelation) -> Derivative:
     require(fields, "fields", name, f"sigma_{name}", dim)
     value, sigma = fields[name], fields[f"sigma_{name}"]
+    if value.sizes[dim] == 1:
+        return Derivative(value * np.nan, sigma * np.nan)
     span = 2 * spacing(fields[dim])
     after, before = sigma.shift({dim: -1}), sigma.shift({dim: 1})
     variance = (after - before) ** 2 + 2 * (1 - correlation.along(dim, 2)) * after * before

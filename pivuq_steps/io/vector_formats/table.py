@@ -12,8 +12,8 @@ from pivuq_steps.io import limits
 from pivuq_steps.io.text import read_text
 
 _SPACED = re.compile(r"[^\s\[(,;]+(?:\s*[\[(][^\])]*[\])])?")  # a name, then perhaps a unit in brackets
-_UNIT = re.compile(r"(.*?)\s*(?:\([^()]*\)(?=\[))?[\[(]\s*([^\])]*?)\s*[\])]")
-_BARE_UNIT = re.compile(r"(.+) (mm|m|m/s|mm/s|pixel|pix|px)")
+_UNIT = re.compile(r"(.*?)[\s/]*(?:\([^()]*\)(?=\[))?[\[(]\s*([^\])]*?)\s*[\])]")
+_BARE_UNIT = re.compile(r"(.+?)(?: in | ?/ ?| )(mm|m|m/s|mm/s|pixel|pix|px)")
 
 
 class Table(NamedTuple):
@@ -50,7 +50,7 @@ def read_table(path: Path) -> Table:
     separator = _separator(rows[0][1])
     width = len(_cells(rows[0][1], separator))
     ends = zip(*(_cells(rows[index][1], separator) for index in (0, -1)), strict=False)
-    remarks = [index for index, cells in enumerate(ends) if index >= 4 and not any(map(_is_number, cells))]
+    remarks = [index for index, cells in enumerate(ends) if index >= 4 and all(map(_is_remark, cells))]
     values = np.empty((len(rows), width))
     for row, (number, line) in zip(values, rows, strict=True):
         cells = _cells(line, separator)
@@ -87,6 +87,11 @@ def _is_data(line: str) -> bool:
     cells = [cell for cell in _cells(line, _separator(line)) if cell]
     numbers = sum(map(_is_number, cells))
     return not line.lstrip().startswith(("#", "%")) and numbers >= 2 and 2 * numbers > len(cells)
+
+
+def _is_remark(cell: str) -> bool:
+    """Words, and not a number with something after it."""
+    return not _is_number(cell) and not re.match(r"[-+]?\.?\d[\d.]*(\s|$|[a-zµ%])", cell)
 
 
 def _is_number(cell: str) -> bool:

@@ -15,6 +15,7 @@ _SYNONYMS = {"flags": "flag", "intensity-x": "u", "intensity-y": "v", "ex": "sig
 for _name, _axis in zip("uvw", "xyz", strict=True):
     _SYNONYMS |= dict.fromkeys((f"d{_axis}", f"v{_axis}", f"velocity {_name}", f"displacement d{_axis}"), _name)
     _SYNONYMS |= dict.fromkeys((f"sigma_d{_axis}", f"uncertainty v{_axis}", f"uncertainty {_name}"), f"sigma_{_name}")
+_UNIT = re.compile(r"([cmuμ]?m|px|pix|pixels?)(/\w+)?|1|-|")
 _EXPECTED = "Expected the columns x, y, u, v[, sigma_u, sigma_v], or a header that names them."
 
 
@@ -44,7 +45,8 @@ def _plain(table: Table) -> Field:
         return found
     width = int(np.flatnonzero(np.isfinite(table.values).any(axis=0))[-1]) + 1
     last = table.preamble[-1].strip() if table.preamble else "#"
-    if not last.startswith(("#", "%")) and len(table.headings(last)) >= width:
+    named = [name[:1] for name, _ in table.headings(last)]
+    if len(named) >= width and (named[:2] == ["x", "y"] or not last.startswith(("#", "%"))):
         raise InputError(f'it has the header "{last[:80]}". {_EXPECTED}')
     extra = table.values[:, 4:width]
     if width in (5, 6) and set(np.unique(extra)) <= {0, 1} and (width == 5 or extra.any()):
@@ -137,11 +139,14 @@ def _pivview(table: Table, top: str) -> Field:
 
 
 def _header(table: Table) -> Headings | None:
-    """The last line above the numbers that names x, y, u and v."""
+    """The last line above the numbers that names x, y, u and v, with the units of the line below, if that has them."""
+    below: list[str] = []
     for line in reversed(table.preamble):
         headings = table.headings(line)
         if {"x", "y", "u", "v"} <= {_SYNONYMS.get(name, name) for name, _ in headings}:
-            return headings
+            units = below if len(below) >= 4 and all(map(_UNIT.fullmatch, below[:4])) else []
+            return [(name, unit or (units[i] if i < len(units) else "")) for i, (name, unit) in enumerate(headings)]
+        below = [unit or name for name, unit in table.headings(re.sub(r"[\[\]()]", "", line))]
     return None
 
 

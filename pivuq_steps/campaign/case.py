@@ -1,0 +1,186 @@
+"""The keys of one case in the campaign file."""
+
+import re
+import unicodedata
+from contextlib import suppress
+from functools import partial
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    FiniteFloat,
+    TypeAdapter,
+    ValidationError,
+    ValidationInfo,
+    field_validator,
+    model_validator,
+)
+
+from pivuq_steps.bos.setup import PixelRange
+from pivuq_steps.errors import InputError
+from pivuq_steps.io.pairing import Pairing
+from pivuq_steps.quantities import LENGTHS, RATES, SCALES, TIMES, in_si
+from pivuq_steps.sections import Section, as_list
+
+
+def _quantity(units: dict[str, float]) -> BeforeValidator:
+    return BeforeValidator(partial(in_si, units=units), json_schema_input_type=float | str)
+
+
+def _folder_name(name: str) -> str:
+    if not re.fullmatch(r"\w([\w .,+=()-]{0,98}[\w)])?", unicodedata.normalize("NFC", name)):
+        raise InputError(
+            "a name becomes a folder, so it takes up to 100 letters, digits, spaces and _ . , + = ( ) -, "
+            "and starts and ends with a letter or digit"
+        )
+    return name
+
+
+Positive = Field(gt=0)
+Name = Annotated[str, AfterValidator(_folder_name)]
+File = Annotated[str, Field(min_length=1)]
+Patterns = Annotated[list[File], Field(min_length=1), BeforeValidator(as_list, json_schema_input_type=str | list[str])]
+Weighting = Literal["square", "gaussian"]
+Position = Annotated[float, _quantity(LENGTHS)]
+Extent = Annotated[
+    list[Position],
+    Field(min_length=1, max_length=2),
+    BeforeValidator(as_list, json_schema_input_type=float | str | list[float | str]),
+]
+
+_POINT = Annotated[list[FiniteFloat], Field(min_length=2, max_length=2)]
+_POLYGONS: TypeAdapter[Any] = TypeAdapter(list[Annotated[list[_POINT], Field(min_length=3)]])
+
+
+class Units(Section):
+    """The units of a table's columns."""
+
+    position: Literal["px", "m", "cm", "mm", "um"]
+    """Of x and y."""
+    velocity: Literal["px", "m/s", "cm/s", "mm/s", "um/s", "m", "cm", "mm", "um"]
+    """Of u, v and their sigmas; a length means a displacement."""
+
+
+class Vectors(Section):
+    """Vectors from another program, in place of the evaluation."""
+
+    files: Patterns
+    """One field per pair, in any [format that is read](formats.md): a glob, a folder or a list."""
+    units: Units | None = None
+    """`px`, `m` (with m/s), or `{position: mm, velocity: m/s}`. Without it, the file's units or else px."""
+    y_axis: Literal["down", "up"] | None = None
+    """The direction of the file's y in the image. Without it, that of the file's program, or else down."""
+    v_axis: Literal["down", "up"] | None = None
+    """The direction of its v, if that differs."""
+    origin: Annotated[list[float], Field(min_length=2, max_length=2)] | None = None
+    """The image's `[column, row]` at which the file's x and y are zero. Without it, the file's, or else the corner."""
+    zeros: Literal["missing", "measured"] | None = None
+    """What a vector of exactly zero is. Without it, zeros are missing if the file has no flags."""
+    check_alignment: bool = True
+    """Whether to test that the vectors map one frame of `images` onto the other."""
+    window: Annotated[int, Field(ge=2, le=1024, strict=True)] | None = None
+    """The last interrogation window that made them, in px. With `images` it is required, unless the file says."""
+    weighting: Weighting = "square"
+    """That window's weighting."""
+
+    @field_validator("units", mode="before", json_schema_input_type=Units | Literal["px", "m"] | None)
+    @classmethod
+    def _spell_out(cls, units: Any) -> Any:
+        if not isinstance(units, str):
+            return units
+        if units not in ("px", "m"):
+            raise InputError(
+                f'"{units}" does not say what u and v are in. Write px, m, or {{position: mm, velocity: m/s}}'
+            )
+        return {"position": units, "velocity": "px" if units == "px" else "m/s"}
+
+
+class Region(Section):
+    """A line or rectangle in the physical frame."""
+
+    x: Extent | None = None
+    """`[from, to]`, or one position for the nearest column. Without it, all."""
+    y: Extent | None = None
+    """`[from, to]`, or one position for the nearest row. Without it, all."""
+
+
+class Roi(Section):
+    """The region of interest; all outside it is masked."""
+
+    x: PixelRange | None = None
+    """Columns `[from, to]`. Without it, all."""
+    y: PixelRange | None = None
+    """Rows `[from, to]`. Without it, all."""
+
+
+def _image_or_polygons(mask: Any) -> Any:
+    if isinstance(mask, str):
+        return mask or None
+    for polygons in (mask, [mask]):
+        with suppress(ValidationError):
+            return _POLYGONS.validate_python(polygons)
+    raise InputError("give a file's name, or polygons of three or more points, like [[[0, 0], [90, 0], [0, 40]]]")
+
+
+class Case(Section):
+    """One recording."""
+
+    images: Patterns | None = None
+    """A glob, a folder or a list of them; each is taken in natural order."""
+    images_b: Patterns | None = None
+    """The second frames, if `images` holds only the first."""
+    stacked: bool = False
+    """Whether each image holds a pair, with the first frame above the second."""
+    pairing: Pairing = "pairs"
+    """`pairs`: 1-2, 3-4. `sequence`: 1-2, 2-3. `reference`: `reference` against each."""
+    reference: File | None = None
+    """The first frame of every pair, with `pairing: reference`."""
+    scale: Annotated[float, Positive, _quantity(SCALES)] | None = None
+    """Metres per px. Without it, lengths stay in px."""
+    dt: Annotated[float, Positive, _quantity(TIMES)] | None = None
+    """Seconds between a pair's frames. Without it, time stays in pairs."""
+    rate: Annotated[float, Positive, _quantity(RATES)] | None = None
+    """Pairs per second, for the integral time scale. For a `sequence` it defaults to 1 / `dt`."""
+    mask: Annotated[Any, AfterValidator(_image_or_polygons)] = None
+    """An image whose non-zero pixels are left out, or a list of polygons, each a list of `[column, row]`."""
+    roi: Roi | None = None
+    background: File | None = None
+    """What to subtract from each frame: `minimum` or `mean` over the pairs, or an image."""
+    vectors: Vectors | None = None
+    """Import vectors instead of evaluating; `images` is then optional."""
+    averages: dict[Name, Region] = {}
+    """Named lines or rectangles over which each pair's velocity is averaged."""
+
+    @field_validator("averages", mode="before")
+    @classmethod
+    def _lengths_have_a_scale(cls, averages: Any, info: ValidationInfo) -> Any:
+        regions = averages.values() if isinstance(averages, dict) else ()
+        ends = [end for region in regions if isinstance(region, dict) for to in region.values() for end in as_list(to)]
+        lengths = [end for end in ends if isinstance(end, str) and end.strip()[-1:].isalpha()]
+        if lengths and info.data.get("scale", 1) is None and not info.data.get("vectors"):
+            raise InputError(f'"{lengths[0]}" is a length, but the case is in px. Give its "scale", or a number of px')
+        return averages
+
+    @property
+    def measures_background(self) -> bool:
+        return self.background in ("minimum", "mean")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.images is None and self.vectors is None:
+            raise InputError('it has neither "images" nor "vectors". Give at least one')
+        if (self.pairing == "reference") != (self.reference is not None):
+            raise InputError('"reference" and pairing "reference" go together. Give both or neither')
+        if self.images is None and self.background is not None:
+            raise InputError('"background" needs "images". Give them, or leave it out')
+        if self.reference is not None and self.measures_background:
+            raise InputError(
+                f'background "{self.background}" would erase the reference. Give an image, or leave it out'
+            )
+        if (self.stacked or self.images_b) and (self.pairing != "pairs" or not self.images):
+            raise InputError('"stacked" and "images_b" need "images" with pairing "pairs". Leave out the other')
+        if self.stacked and self.images_b:
+            raise InputError('the second frames are either "stacked" or in "images_b". Leave one out')
+        return self
