@@ -3,7 +3,6 @@
 from typing import Literal
 
 import xarray as xr
-from dask.graph_manipulation import clone
 
 from pivuq_steps.errors import InputError
 from pivuq_steps.labels import labelled, require, require_choice
@@ -15,13 +14,14 @@ def background(images: xr.Dataset, kind: Literal["minimum", "mean"] = "minimum")
     """Each pixel's minimum or mean over the pairs, for first and second frames apart.
 
     Frames with under half the usual contrast, as after a laser misfire, are left out: one would wipe out the minimum.
+    The images are read once at the call, to find them.
     """
     require_choice("kind", kind, "minimum", "mean")
     require(images, "images", "image")
     if images.sizes.get("pair", 1) < 2:
         raise InputError("a background takes at least two pairs; that of one pair is the pair itself. Leave it out.")
     image = images.image.astype("float32")
-    contrast = clone(image).std(_PLANE).chunk(pair=-1) if image.chunks else image.std(_PLANE)  # a pass of its own
+    contrast = image.std(_PLANE).compute()  # in one pass with the minimum, all images would stay in memory
     lit = image.where(contrast > contrast.where(contrast > 0).median("pair") / 2)
     return labelled(lit.min("pair") if kind == "minimum" else lit.mean("pair"), f"{kind} intensity", "counts")
 
