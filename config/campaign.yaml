@@ -23,13 +23,13 @@ cases:
       files: recordings/dt10/*.csv # one per pair: x, y, u, v[, sigma_u, sigma_v]
       units: px
       y_axis: down
-      window: 32 # the last interrogation window that made them
+      window: 16 # the last interrogation window that made them
     scale: 0.05 mm
     dt: 10 us
-  dt12: {vectors: {files: recordings/dt12/*.csv, units: px, window: 32}, scale: 0.05 mm, dt: 12 us}
-  dt14: {vectors: {files: recordings/dt14/*.csv, units: px, window: 32}, scale: 0.05 mm, dt: 14 us}
-  dt16: {vectors: {files: recordings/dt16/*.csv, units: px, window: 32}, scale: 0.05 mm, dt: 16 us}
-  dt18: {vectors: {files: recordings/dt18/*.csv, units: px, window: 32}, scale: 0.05 mm, dt: 18 us}
+  dt12: {vectors: {files: recordings/dt12/*.csv, units: px, window: 16}, scale: 0.05 mm, dt: 12 us}
+  dt14: {vectors: {files: recordings/dt14/*.csv, units: px, window: 16}, scale: 0.05 mm, dt: 14 us}
+  dt16: {vectors: {files: recordings/dt16/*.csv, units: px, window: 16}, scale: 0.05 mm, dt: 16 us}
+  dt18: {vectors: {files: recordings/dt18/*.csv, units: px, window: 16}, scale: 0.05 mm, dt: 18 us}
 
   # A ball of hot air in front of a dot pattern.
   plume:

@@ -45,6 +45,7 @@ def test_the_wheel_runs_its_demo_from_an_empty_folder(tmp_path):
     (tmp_path / "empty").mkdir()
     done = pivuq("demo", cwd=tmp_path / "empty", env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
     assert done.returncode == 0, done.stderr
+    assert "warning" not in done.stderr
     assert str(tmp_path / "site") in (tmp_path / "empty/pivuq-demo/results/logs/snakemake.log").read_text()
     assert_demo_is_right(tmp_path / "empty/pivuq-demo")
 
