@@ -6,9 +6,10 @@ sys.path.insert(0, workflow.basedir)  # a checkout works without being installed
 
 from snakemake.exceptions import WorkflowError
 
-from pivuq_steps.campaign import demo
+from pivuq_steps.campaign import demo, lock
 from pivuq_steps.campaign.code import code_digest
 from pivuq_steps.campaign.plan import PROBE, SAMPLE
+from pivuq_steps.campaign.resources import memory, runtime
 from pivuq_steps.campaign.snakefile import given_campaign, plan_for
 from pivuq_steps.errors import InputError
 from pivuq_steps.uncertainty.methods import METHODS
@@ -18,6 +19,7 @@ try:
 except InputError as error:
     raise WorkflowError(str(error)) from None
 
+lock.join(plan.output / "logs")
 campaign = plan.campaign
 CORES = workflow.resource_settings.cores or 1
 # Jobs side by side use the cores best; threads take up what too few batches would leave idle.

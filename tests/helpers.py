@@ -1,5 +1,6 @@
 import subprocess
 import sys
+import time
 import warnings
 from pathlib import Path
 
@@ -52,3 +53,20 @@ def exact_vectors(flow, shape, pairs=1, window=32):
     dims = ("pair", "y", "x")
     variables = {"dx": (dims, dx), "dy": (dims, dy), "flag": (dims, np.zeros(dx.shape, np.uint8))}
     return xr.Dataset(variables, {"y": y, "x": x}, {"window": window})
+
+
+def wait_until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline, "it did not happen in time"
+        time.sleep(0.02)
+
+
+def assert_same_results(folder, other):
+    stores = [
+        sorted(path.relative_to(top) for path in top.glob("results/**/*.zarr") if "batches" not in path.parts)
+        for top in (folder, other)
+    ]
+    assert stores[0] == stores[1] != []
+    for store in stores[0]:
+        xr.testing.assert_identical(xr.open_zarr(folder / store), xr.open_zarr(other / store))

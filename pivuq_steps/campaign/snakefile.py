@@ -17,6 +17,7 @@ _HOME = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.pa
 
 SNAKEFILE = _HOME / "Snakefile"
 DEMO_CAMPAIGN = _HOME / "config" / "campaign.yaml"
+SLURM_PROFILE = _HOME / "workflow" / "profiles" / "slurm"
 CAMPAIGN_VARIABLE = "PIVUQ_CAMPAIGN"
 """How `pivuq run` names the campaign. Snakemake would parse a --configfile itself, and only in UTF-8."""
 

@@ -2,18 +2,22 @@
 
 import os
 import re
+import shutil
 import subprocess
 import sys
 from collections.abc import Sequence
+from importlib.util import find_spec
 from pathlib import Path
 
 from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
 
+from pivuq_steps.campaign import lock
 from pivuq_steps.campaign.plan import Plan
-from pivuq_steps.campaign.snakefile import CAMPAIGN_VARIABLE, SNAKEFILE
+from pivuq_steps.campaign.snakefile import CAMPAIGN_VARIABLE, SLURM_PROFILE, SNAKEFILE
 from pivuq_steps.errors import InputError
 
+_DRY_RUN = {"-n", "--dry-run", "--dryrun"}
 _PROGRESS = re.compile(r"(\d+) of (\d+) steps")
 
 
@@ -26,15 +30,11 @@ def launch(plan: Plan, campaign: Path, cores: int | str, options: Sequence[str])
         raise InputError(
             f'the folder {plan.output} cannot be made ({error.strerror}). Choose another "output".'
         ) from None
+    if not _DRY_RUN & set(options) and lock.claim(logs):
+        shutil.rmtree(plan.output / ".snakemake" / "locks", ignore_errors=True)  # those of a run that was killed
     before = _stamps(plan)
-    command = [
-        sys.executable,
-        "-m",
-        "snakemake",
-        "--snakefile",
-        str(SNAKEFILE),
-    ]
-    command += ["--directory", str(plan.output), "--cores", str(cores), *options]
+    command = [sys.executable, "-m", "snakemake", "--snakefile", str(SNAKEFILE), "--directory", str(plan.output)]
+    command += ["--cores", str(cores), "--rerun-incomplete", *_with_profile(options)]
     environment = os.environ | {CAMPAIGN_VARIABLE: str(campaign.absolute())}
     log = logs / "snakemake.log"
     status = (
@@ -65,12 +65,25 @@ def warnings_of(plan: Plan) -> list[str]:
     return messages
 
 
+def _with_profile(options: Sequence[str]) -> list[str]:
+    """`options`, with `--profile slurm` standing for the profile that comes with the package."""
+    words = [word for option in options for word in (option.split("=") if option == "--profile=slurm" else [option])]
+    for index, word in enumerate(words[1:], 1):
+        if (words[index - 1], word) == ("--profile", "slurm"):
+            if not find_spec("snakemake_executor_plugin_slurm"):
+                raise InputError('--profile slurm needs a plugin. Install it: pip install "pivuq-steps[slurm]"')
+            words[index] = str(SLURM_PROFILE)
+    return words
+
+
 def _run_quietly(command: list[str], environment: dict[str, str], log: Path) -> int:
     console = Console(stderr=True)
-    columns = ("Jobs", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
+    columns = ("Jobs", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), "left:", TimeRemainingColumn())
     with (
         log.open("w", encoding="utf-8", buffering=1) as file,
-        Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as progress,
+        Progress(
+            *columns, console=console, transient=True, speed_estimate_period=3600, disable=not console.is_terminal
+        ) as progress,
         subprocess.Popen(
             command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
         ) as process,

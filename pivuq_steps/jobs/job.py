@@ -5,7 +5,7 @@ import sys
 import traceback
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
@@ -13,7 +13,9 @@ from typing import Any
 
 import dask
 import xarray as xr
+import zarr
 
+from pivuq_steps.campaign import lock
 from pivuq_steps.errors import DoubtfulResult, InputError
 from pivuq_steps.io.stores import open_store, recorded_settings, slab, write_store
 
@@ -63,7 +65,7 @@ class Job:
         subject = "".join(f'{kind} "{self.wildcards[key]}": ' for key, kind in kinds.items() if key in self.wildcards)
         line = f"{level}: {subject}{' '.join(message.splitlines())}"
         print(line, file=sys.stderr)
-        with self.log.open("a", encoding="utf-8", errors="backslashreplace") as log:
+        with suppress(OSError), self.log.open("a", encoding="utf-8", errors="backslashreplace") as log:  # a full disk
             print(line, file=log)
 
 
@@ -83,6 +85,12 @@ def _reported_doubts(job: Job) -> Iterator[None]:
         yield
 
 
+@contextmanager
+def _computing(threads: int) -> Iterator[None]:
+    with dask.config.set(scheduler="threads", num_workers=threads), zarr.config.set({"threading.max_workers": threads}):
+        yield
+
+
 def main(snakemake: Any) -> None:
     """Run the module that is named after the rule, or by its parameter `job`."""
     wildcards, inputs, params = (
@@ -90,9 +98,11 @@ def main(snakemake: Any) -> None:
     )
     inputs |= params.get("layout", {}).get("untracked", {}).get("files", {})
     job = Job(snakemake.rule, wildcards, inputs, params, Path(snakemake.output[0]), Path(snakemake.log[0]))
-    job.log.write_text("")
+    lock.join(job.log.parents[1])
+    threads = min(snakemake.threads, int(os.environ.get("SLURM_CPUS_PER_TASK", snakemake.threads)))
     try:
-        with dask.config.set(scheduler="threads", num_workers=snakemake.threads), _reported_doubts(job):
+        job.log.write_text("")
+        with _computing(threads), _reported_doubts(job):
             import_module(f"pivuq_steps.jobs.{params.get('job', job.rule)}").run(job)
     except InputError as error:
         job.report("error", str(error))

@@ -7,6 +7,9 @@ rule bos:
     log:
         plan.group_log("bos"),
     threads: max(CORES // max(len(campaign.bos), 1), 1)
+    resources:
+        mem_mb=memory(plan, "group"),
+        runtime=runtime(plan, "group"),
     params:
         settings=lambda w: plan.bos_settings(w.name),
         code=code_digest("pivuq_steps.jobs.bos"),

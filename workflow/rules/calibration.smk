@@ -6,6 +6,10 @@ rule calibration:
         directory(plan.store("calibration")),
     log:
         plan.log("calibration"),
+    priority: 3  # the methods wait for it, and with them the dewarped images
+    resources:
+        mem_mb=memory(plan, "twin"),
+        runtime=runtime(plan, "twin"),
     params:
         layout=lambda w: plan.image_layout(w.case, SAMPLE),
         settings=plan.calibration_settings(),
@@ -22,6 +26,11 @@ rule diagnostics:
         directory(plan.store("diagnostics")),
     log:
         plan.log("diagnostics"),
+    group:
+        "case"
+    resources:
+        mem_mb=memory(plan, "twin"),
+        runtime=runtime(plan, "twin"),
     params:
         layout=lambda w: plan.image_layout(w.case, SAMPLE),
         settings=lambda w: plan.diagnostics_settings(w.case),

@@ -10,7 +10,13 @@ rule dewarp:
         DEWARPED if campaign.execution.keep_dewarped else temp(DEWARPED),
     log:
         plan.log("dewarp-{batch}"),
+    priority: 1  # batches finish one by one, so that temporary images do not pile up
+    group:
+        "batch"
     threads: BATCH_THREADS
+    resources:
+        mem_mb=memory(plan, "batch"),
+        runtime=runtime(plan, "batch"),
     params:
         layout=lambda w: plan.image_layout(w.case, w.batch),
         images=lambda w: plan.image_settings(w.case),

@@ -7,6 +7,9 @@ rule background:
     log:
         plan.log("background"),
     threads: CASE_THREADS
+    resources:
+        mem_mb=memory(plan, "images"),
+        runtime=runtime(plan, "images"),
     params:
         layout=lambda w: plan.image_layout(w.case),
         settings=lambda w: {"kind": campaign.cases[w.case].background},
@@ -23,7 +26,12 @@ rule displacement:
         directory(plan.batch_store("displacement")),
     log:
         plan.log("displacement-{batch}"),
+    group:
+        "batch"
     threads: BATCH_THREADS
+    resources:
+        mem_mb=memory(plan, "batch"),
+        runtime=runtime(plan, "batch"),
     params:
         layout=lambda w: plan.image_layout(w.case, w.batch),
         images=lambda w: plan.image_settings(w.case),
@@ -42,6 +50,9 @@ rule imported:
     log:
         plan.log("imported-{batch}"),
     threads: 1
+    resources:
+        mem_mb=memory(plan, "batch"),
+        runtime=runtime(plan, "batch"),
     params:
         layout=lambda w: plan.table_layout(w.case, w.batch),
         settings=lambda w: plan.table_settings(w.case),
@@ -58,6 +69,9 @@ rule alignment:
         directory(plan.store("alignment")),
     log:
         plan.log("alignment"),
+    resources:
+        mem_mb=memory(plan, "twin"),
+        runtime=runtime(plan, "twin"),
     params:
         layout=lambda w: plan.alignment_layout(w.case),
         settings=lambda w: plan.table_settings(w.case),

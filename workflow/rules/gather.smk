@@ -8,7 +8,12 @@ rule gather:
         plan.log("gather-{store}"),
     wildcard_constraints:
         store="|".join(["displacement", "imported", *METHODS]),
+    group:
+        "case"
     threads: 1
+    resources:
+        mem_mb=memory(plan, "vectors"),
+        runtime=runtime(plan, "vectors"),
     params:
         code=code_digest("pivuq_steps.jobs.gather"),
     script:

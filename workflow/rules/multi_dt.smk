@@ -7,6 +7,9 @@ rule multi_dt:
     log:
         plan.group_log("multi_dt"),
     threads: CASE_THREADS
+    resources:
+        mem_mb=memory(plan, "group"),
+        runtime=runtime(plan, "group"),
     params:
         settings=lambda w: plan.multi_dt_settings(w.name),
         code=code_digest("pivuq_steps.jobs.multi_dt"),

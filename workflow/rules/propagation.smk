@@ -7,7 +7,12 @@ rule fields:
         directory(plan.store("fields")),
     log:
         plan.log("fields"),
+    group:
+        "case"
     threads: CASE_THREADS
+    resources:
+        mem_mb=memory(plan, "vectors"),
+        runtime=runtime(plan, "vectors"),
     params:
         settings=lambda w: plan.field_settings(w.case),
         code=code_digest("pivuq_steps.jobs.fields"),
@@ -23,7 +28,12 @@ rule statistics:
         directory(plan.store("statistics")),
     log:
         plan.log("statistics"),
+    group:
+        "case"
     threads: CASE_THREADS
+    resources:
+        mem_mb=memory(plan, "vectors"),
+        runtime=runtime(plan, "vectors"),
     params:
         settings=lambda w: plan.statistics_settings(w.case),
         code=code_digest("pivuq_steps.jobs.statistics"),
@@ -40,7 +50,12 @@ rule averages:
         directory(plan.store("averages")),
     log:
         plan.log("averages"),
+    group:
+        "case"
     threads: 1
+    resources:
+        mem_mb=memory(plan, "vectors"),
+        runtime=runtime(plan, "vectors"),
     params:
         settings=lambda w: plan.average_settings(w.case),
         code=code_digest("pivuq_steps.jobs.averages"),

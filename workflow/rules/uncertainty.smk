@@ -10,7 +10,13 @@ for name in METHODS:
             directory(plan.batch_store(name)),
         log:
             plan.log(name + "-{batch}"),
+        priority: 2
+        group:
+            "batch"
         threads: BATCH_THREADS
+        resources:
+            mem_mb=memory(plan, "batch"),
+            runtime=runtime(plan, "batch"),
         params:
             job="method",
             settings=plan.method_settings(name),

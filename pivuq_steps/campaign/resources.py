@@ -1,0 +1,55 @@
+"""What a job asks a cluster for. Each retry asks for the first attempt's amount once more."""
+
+import math
+from collections.abc import Callable
+from typing import Any, Literal
+
+from pivuq_steps.campaign.plan import Plan
+
+Work = Literal["batch", "images", "twin", "vectors", "group"]
+"""A batch's pixels, all of a case's pixels, its twin, its vectors, or a multi-Δt group or BOS measurement."""
+
+_BASE_MB = 800  # Python, the libraries and the compiler
+_BYTES_PER_PIXEL = 120  # for each pair in hand
+_SLAB_MB = 400  # for each thread that works on vectors
+_BASE_MINUTES = 10
+_SECONDS_PER_MEGAPIXEL = 4  # several times a laptop's, for slow nodes and disks
+_SECONDS_PER_FIELD = 0.5
+_SECONDS_PER_BOS_FRAME = 60
+
+
+def memory(plan: Plan, work: Work) -> Callable[..., int]:
+    """A rule's `mem_mb`."""
+
+    def megabytes(wildcards: Any, threads: int, attempt: int) -> int:
+        if work in ("vectors", "group"):
+            return attempt * (_BASE_MB + (threads + 1) * _SLAB_MB)
+        return attempt * math.ceil(_BASE_MB + (threads + 1) * _BYTES_PER_PIXEL * _megapixels(plan, wildcards.case))
+
+    return megabytes
+
+
+def runtime(plan: Plan, work: Work) -> Callable[..., int]:
+    """A rule's `runtime`. More threads are not counted on."""
+
+    def minutes(wildcards: Any, attempt: int) -> int:
+        return attempt * math.ceil(_BASE_MINUTES + _seconds(plan, work, wildcards) / 60)
+
+    return minutes
+
+
+def _seconds(plan: Plan, work: Work, wildcards: Any) -> float:
+    if work == "group":
+        bos, group = plan.campaign.bos.get(wildcards.name), plan.campaign.multi_dt.get(wildcards.name)
+        frames = 0 if bos is None else 1 if bos.frames == "mean" else len(plan.recordings[bos.case])
+        cases = ([bos.case] if bos else []) + (group.cases if group else [])
+        return _SECONDS_PER_BOS_FRAME * frames + _SECONDS_PER_FIELD * sum(len(plan.recordings[case]) for case in cases)
+    pairs = len(plan.recordings[wildcards.case])
+    if work == "vectors":
+        return _SECONDS_PER_FIELD * pairs
+    count = {"batch": min(pairs, plan.campaign.execution.batch_size), "images": pairs / 10, "twin": 12}[work]
+    return count * max(_SECONDS_PER_MEGAPIXEL * _megapixels(plan, wildcards.case), _SECONDS_PER_FIELD)
+
+
+def _megapixels(plan: Plan, case: str) -> float:
+    return math.prod(plan.recordings[case].shape or (0,)) / 1e6
