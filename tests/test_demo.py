@@ -28,7 +28,9 @@ def assert_demo_is_right(folder):
     jet = xr.open_zarr(folder / "results/multi_dt/jet.zarr").load()
     truth = jet_speed((jet.y[0] + jet.y[-1] - jet.y) / 5e-5)
     assert rms(jet.mean_u - truth) < 0.3 * rms(jet.measured_mean_u - truth)
-    assert rms(jet.R_uu - JET_RMS**2) < 0.3 * rms(jet.measured_R_uu - JET_RMS**2)
+    error, uncorrected = jet.R_uu - JET_RMS**2, jet.measured_R_uu - JET_RMS**2
+    assert 0.8 < rms(error) / rms(jet.sigma_R_uu) < 1.2
+    assert rms(error.mean("x")) < 0.3 * rms(uncorrected.mean("x"))  # at one point, 50 pairs leave too much chance
 
 
 def test_plain_snakemake_runs_the_demo(tmp_path):

@@ -105,7 +105,6 @@ def test_a_pair_without_signal_has_no_vectors_and_costs_no_other(kind):
     }[kind]
     vectors = steps.evaluate(images)
     assert (vectors.flag[0] == 2).all()
-    assert (vectors.flag[1] == 0).mean() < 0.1
     assert vectors.dx[0].isnull().all()
     assert (vectors.flag[1] == 0).all()
 
