@@ -21,6 +21,7 @@ except InputError as error:
 
 lock.join(plan.output / "logs")
 campaign = plan.campaign
+config["scheduler"] = campaign.execution.scheduler  # not a rule's parameter, so that a change runs nothing again
 CORES = workflow.resource_settings.cores or 1
 # Jobs side by side use the cores best; threads take up what too few batches would leave idle.
 BATCH_THREADS = max(CORES // plan.batch_count(), 1)

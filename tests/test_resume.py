@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+from distributed import LocalCluster
 
 from tests.helpers import assert_same_results, pivuq, run_campaign, wait_until, write_pairs
 
@@ -52,3 +53,11 @@ def test_a_run_killed_in_each_stage_resumes_to_the_same_results_with_other_cores
     assert pivuq("run", campaign, "--cores", "1").returncode == 0
     assert_same_results(undisturbed, tmp_path)
     assert not list(tmp_path.glob("results/cases/jet/batches/dewarped/*"))
+
+
+def test_two_dask_workers_give_the_same_results(undisturbed, tmp_path):
+    shutil.copytree(undisturbed / "data", tmp_path / "data")
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+        run_campaign(tmp_path, CAMPAIGN.replace("50", f"50, scheduler: '{cluster.scheduler_address}'"))
+        assert cluster.scheduler.n_tasks > 50
+    assert_same_results(undisturbed, tmp_path)

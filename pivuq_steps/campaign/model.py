@@ -161,6 +161,8 @@ class Execution(Section):
     """Pairs per job."""
     keep_dewarped: bool = True
     """`false` deletes each batch's dewarped images once they have been used."""
+    scheduler: Annotated[str, Field(min_length=1)] | None = None
+    """The address of a running `dask.distributed` scheduler, whose workers then do the computing."""
 
 
 class Campaign(Section):

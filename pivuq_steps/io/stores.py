@@ -31,7 +31,7 @@ def write_store(dataset: xr.Dataset, path: Path, settings: Mapping[str, Any]) ->
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
             encoding = {name: {"compressors": [codec]} for name in dataset.data_vars}
-            dataset.to_zarr(unfinished, mode="w", zarr_format=3, consolidated=True, encoding=encoding)
+            dataset.to_zarr(unfinished.absolute(), mode="w", zarr_format=3, consolidated=True, encoding=encoding)
         shutil.rmtree(path, ignore_errors=True)
         unfinished.rename(path)
     finally:
@@ -41,7 +41,7 @@ def write_store(dataset: xr.Dataset, path: Path, settings: Mapping[str, Any]) ->
 def open_store(path: Path) -> xr.Dataset:
     """Open a store lazily but without dask, so that chunks of any shape are later read straight from the disk."""
     try:
-        dataset = xr.open_zarr(path, chunks=None, consolidated=True)
+        dataset = xr.open_zarr(path.absolute(), chunks=None, consolidated=True)
     except (OSError, ValueError, KeyError) as error:
         raise InputError(f"the store {path} is damaged ({error}). Delete it and run again.") from None
     if dataset.attrs.get("format_version", FORMAT_VERSION) > FORMAT_VERSION:

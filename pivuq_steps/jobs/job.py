@@ -11,13 +11,12 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import dask
 import xarray as xr
-import zarr
 
 from pivuq_steps.campaign import lock
 from pivuq_steps.errors import DoubtfulResult, InputError
 from pivuq_steps.io.stores import open_store, recorded_settings, slab, write_store
+from pivuq_steps.jobs.computing import computing
 
 
 @dataclass
@@ -85,12 +84,6 @@ def _reported_doubts(job: Job) -> Iterator[None]:
         yield
 
 
-@contextmanager
-def _computing(threads: int) -> Iterator[None]:
-    with dask.config.set(scheduler="threads", num_workers=threads), zarr.config.set({"threading.max_workers": threads}):
-        yield
-
-
 def main(snakemake: Any) -> None:
     """Run the module that is named after the rule, or by its parameter `job`."""
     wildcards, inputs, params = (
@@ -99,10 +92,9 @@ def main(snakemake: Any) -> None:
     inputs |= params.get("layout", {}).get("untracked", {}).get("files", {})
     job = Job(snakemake.rule, wildcards, inputs, params, Path(snakemake.output[0]), Path(snakemake.log[0]))
     lock.join(job.log.parents[1])
-    threads = min(snakemake.threads, int(os.environ.get("SLURM_CPUS_PER_TASK", snakemake.threads)))
     try:
         job.log.write_text("")
-        with _computing(threads), _reported_doubts(job):
+        with computing(snakemake.threads, snakemake.config.get("scheduler")), _reported_doubts(job):
             import_module(f"pivuq_steps.jobs.{params.get('job', job.rule)}").run(job)
     except InputError as error:
         job.report("error", str(error))

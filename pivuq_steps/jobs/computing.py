@@ -1,0 +1,35 @@
+"""Where a job's arrays are computed."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import dask
+import zarr
+
+from pivuq_steps.errors import InputError
+
+
+@contextmanager
+def computing(threads: int, scheduler: str | None) -> Iterator[None]:
+    """In the job's own threads or, given an address, on that scheduler's workers."""
+    threads = min(threads, int(os.environ.get("SLURM_CPUS_PER_TASK", threads)))
+    with (
+        zarr.config.set({"threading.max_workers": threads}),
+        _client(scheduler) if scheduler else dask.config.set(scheduler="threads", num_workers=threads),
+    ):
+        yield
+
+
+def _client(address: str) -> Any:
+    try:
+        from distributed import Client
+
+        return Client(address)
+    except ImportError:
+        raise InputError('execution.scheduler needs a library. Install it: pip install "pivuq-steps[dask]"') from None
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f'no scheduler answers at "{address}" ({error}). Start it, or correct execution.scheduler.'
+        ) from None
