@@ -10,7 +10,7 @@ Work = Literal["batch", "images", "twin", "vectors", "group"]
 """A batch's pixels, all of a case's pixels, its twin, its vectors, or a multi-Δt group or BOS measurement."""
 
 _BASE_MB = 800  # Python, the libraries and the compiler
-_BYTES_PER_PIXEL = 120  # for each pair in hand
+_BYTES_PER_PIXEL = 60  # for each pair in hand
 _SLAB_MB = 400  # for each thread that works on vectors
 _BASE_MINUTES = 10
 _SECONDS_PER_MEGAPIXEL = 4  # several times a laptop's, for slow nodes and disks

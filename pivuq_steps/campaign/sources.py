@@ -8,6 +8,7 @@ and times too: a file that is replaced by an older one still runs the job again.
 import hashlib
 import os
 from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -35,8 +36,14 @@ def _named(sources: Sources) -> dict[str, list[str]]:
 
 def _relative(path: Path) -> str:
     """From the working directory, so that moving a whole campaign does not make its files look changed."""
-    folder = os.path.realpath(path.parent) if ".." in path.parts else path.parent
-    return os.path.normpath(os.path.join(os.path.relpath(folder), path.name))
+    folder, name = os.path.split(path)
+    return _prefix(folder, os.getcwd()) + name
+
+
+@cache
+def _prefix(folder: str, start: str) -> str:
+    relative = os.path.relpath(os.path.realpath(folder) if ".." in Path(folder).parts else folder or ".", start)
+    return "" if relative == "." else relative + os.sep
 
 
 def _has_braces(names: list[str]) -> bool:

@@ -26,8 +26,6 @@ rule diagnostics:
         directory(plan.store("diagnostics")),
     log:
         plan.log("diagnostics"),
-    group:
-        "case"
     resources:
         mem_mb=memory(plan, "twin"),
         runtime=runtime(plan, "twin"),

@@ -11,8 +11,6 @@ rule dewarp:
     log:
         plan.log("dewarp-{batch}"),
     priority: 1  # batches finish one by one, so that temporary images do not pile up
-    group:
-        "batch"
     threads: BATCH_THREADS
     resources:
         mem_mb=memory(plan, "batch"),

@@ -26,8 +26,6 @@ rule displacement:
         directory(plan.batch_store("displacement")),
     log:
         plan.log("displacement-{batch}"),
-    group:
-        "batch"
     threads: BATCH_THREADS
     resources:
         mem_mb=memory(plan, "batch"),

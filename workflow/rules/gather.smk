@@ -8,8 +8,6 @@ rule gather:
         plan.log("gather-{store}"),
     wildcard_constraints:
         store="|".join(["displacement", "imported", *METHODS]),
-    group:
-        "case"
     threads: 1
     resources:
         mem_mb=memory(plan, "vectors"),

@@ -7,8 +7,6 @@ rule fields:
         directory(plan.store("fields")),
     log:
         plan.log("fields"),
-    group:
-        "case"
     threads: CASE_THREADS
     resources:
         mem_mb=memory(plan, "vectors"),
@@ -28,8 +26,6 @@ rule statistics:
         directory(plan.store("statistics")),
     log:
         plan.log("statistics"),
-    group:
-        "case"
     threads: CASE_THREADS
     resources:
         mem_mb=memory(plan, "vectors"),
@@ -50,8 +46,6 @@ rule averages:
         directory(plan.store("averages")),
     log:
         plan.log("averages"),
-    group:
-        "case"
     threads: 1
     resources:
         mem_mb=memory(plan, "vectors"),

@@ -11,8 +11,6 @@ for name in METHODS:
         log:
             plan.log(name + "-{batch}"),
         priority: 2
-        group:
-            "batch"
         threads: BATCH_THREADS
         resources:
             mem_mb=memory(plan, "batch"),

@@ -5,3 +5,15 @@ max-threads: 4
 retries: 2
 latency-wait: 60
 rerun-incomplete: true
+groups: # connected jobs of one group go to the queue as one
+  - displacement=batch
+  - dewarp=batch
+  - correlation_statistics=batch
+  - snr=batch
+  - moment_of_correlation=batch
+  - image_matching=batch
+  - gather=case
+  - fields=case
+  - statistics=case
+  - averages=case
+  - diagnostics=case
