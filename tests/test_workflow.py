@@ -1,6 +1,7 @@
 import json
 import os
 import re
+import shutil
 
 import numpy as np
 import pytest
@@ -36,11 +37,15 @@ def campaign(tmp_path_factory):
     return folder, run_campaign(folder, CAMPAIGN)
 
 
-def planned_rules(folder, text):
+def planned(folder, text):
     (folder / "changed.yaml").write_text(text, encoding="utf-8")
     done = pivuq("run", folder / "changed.yaml", "-n")
     assert done.returncode == 0, done.stderr
-    return set(re.findall(r"^(?:local)?rule (\w+):", done.stdout + done.stderr, re.MULTILINE)) - {"all"}
+    return done.stdout + done.stderr
+
+
+def planned_rules(folder, text):
+    return set(re.findall(r"^(?:local)?rule (\w+):", planned(folder, text), re.MULTILINE)) - {"all"}
 
 
 @shared_run
@@ -113,10 +118,21 @@ def test_only_what_a_setting_feeds_runs_again(campaign):
     folder, _ = campaign
     assert planned_rules(folder, CAMPAIGN) == set()
     assert planned_rules(folder, CAMPAIGN.replace("1e-3", "2e-3")) == {"fields", "statistics", "averages"}
+    assert planned_rules(folder, CAMPAIGN.replace("0.1 mm", "0.2 mm")) == {"fields", "statistics", "averages"}
     assert planned_rules(folder, CAMPAIGN + "uncertainty: {snr: {metric: pce}}") == {"snr", "gather"}
     rules = planned_rules(folder, CAMPAIGN + "dewarp: {scheme: one_sided}")
     assert "dewarp" in rules
     assert "displacement" not in rules
+
+
+@shared_run
+def test_new_images_run_only_their_batch_and_a_new_case_only_itself(campaign, tmp_path):
+    folder = shutil.copytree(campaign[0], tmp_path / "moved")
+    other = CAMPAIGN.replace("cases:", "cases:\n  other: {images: da*a/B1*}")
+    assert set(re.findall(r"log: logs/(.*)/", planned(folder, other))) == {"other"}
+    write_pairs(folder / "da{t}a", 2, first=5)
+    stages = re.findall(r"log: .*/(?:displacement|dewarp|correlation_statistics)-(\d+)", planned(folder, CAMPAIGN))
+    assert stages == ["00001"] * 3
 
 
 def test_an_older_file_in_place_of_an_input_runs_again_and_leftovers_are_named(tmp_path):
