@@ -8,7 +8,7 @@ from snakemake.exceptions import WorkflowError
 
 from pivuq_steps.campaign import demo, lock
 from pivuq_steps.campaign.code import code_digest
-from pivuq_steps.campaign.plan import PROBE, SAMPLE
+from pivuq_steps.campaign.outline import PROBE, SAMPLE
 from pivuq_steps.campaign.resources import memory, runtime
 from pivuq_steps.campaign.snakefile import given_campaign, plan_for
 from pivuq_steps.errors import InputError
@@ -21,7 +21,7 @@ except InputError as error:
 
 lock.join(plan.output / "logs")
 campaign = plan.campaign
-config["scheduler"] = campaign.execution.scheduler  # not a rule's parameter, so that a change runs nothing again
+config["execution"] = campaign.execution.model_dump()  # not a rule's parameter, so that a change runs nothing again
 CORES = workflow.resource_settings.cores or 1
 # Jobs side by side use the cores best; threads take up what too few batches would leave idle.
 BATCH_THREADS = max(CORES // plan.batch_count(), 1)

@@ -1,7 +1,10 @@
 """The error that users are meant to read."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any, TypeVar
+
+T = TypeVar("T")
 
 
 class InputError(ValueError):
@@ -19,3 +22,11 @@ def concerning(subject: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(f"{subject}: {error}") from None
+
+
+def attempt(read: Callable[..., T], *arguments: Any) -> T | None:
+    """What `read` gives, or None if its input cannot be used."""
+    try:
+        return read(*arguments)
+    except InputError:
+        return None

@@ -24,12 +24,12 @@ class DemoFolder(Folder):
     def file(self, key: str, name: str) -> Path:
         return self.path / name if name in FILES else super().file(key, name)
 
-    def tables(self, patterns: list[str]) -> list[Frame]:
-        return list(map(Frame, self._matching(patterns))) or super().tables(patterns)
+    def tables(self, patterns: list[str], lenient: bool) -> list[Frame]:
+        return list(map(Frame, self._matching(patterns))) or super().tables(patterns, lenient)
 
-    def frames(self, patterns: list[str], ignored: set[Path], stacked: bool) -> tuple[list[Frame], tuple[int, int]]:
+    def frames(self, patterns: list[str], ignored: set[Path], **options: bool) -> tuple[list[Frame], tuple[int, int]]:
         files = self._matching(patterns)
-        return ([Frame(path) for path in files], SHAPE) if files else super().frames(patterns, ignored, stacked)
+        return ([Frame(path) for path in files], SHAPE) if files else super().frames(patterns, ignored, **options)
 
     def _matching(self, patterns: list[str]) -> list[Path]:
         return [self.path / name for pattern in patterns for name in FILES if fnmatch(name, pattern)]

@@ -155,12 +155,14 @@ class Bos(Setup):
 
 
 class Execution(Section):
-    """How the work is cut up. None of it changes the results."""
+    """How the work is cut up. A change here runs no finished job again, except for `batch_size`."""
 
     batch_size: Annotated[int, Field(ge=1, strict=True)] = 50
     """Pairs per job."""
     keep_dewarped: bool = True
     """`false` deletes each batch's dewarped images once they have been used."""
+    skip_unreadable: bool = False
+    """`true` gives a pair whose files cannot be read no vectors, and lists it, instead of stopping."""
     scheduler: Annotated[str, Field(min_length=1)] | None = None
     """The address of a running `dask.distributed` scheduler, whose workers then do the computing."""
 

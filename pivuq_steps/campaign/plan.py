@@ -1,146 +1,48 @@
-"""What each rule reads and writes for a campaign, and the settings that it depends on."""
+"""What each rule reads, and the settings that it depends on."""
 
 import os
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from pivuq_steps.campaign.model import Campaign
-from pivuq_steps.campaign.recordings import Folder, find_recording
-from pivuq_steps.campaign.sources import Sources, tracked, untracked
-from pivuq_steps.errors import InputError, concerning
-
-# Stand-ins for a batch: the first pairs of a case, which are the same for any batch size and when files are appended.
-SAMPLE, PROBE = "sample", "probe"
-_FIRST_PAIRS = {SAMPLE: 12, PROBE: 3}
+from pivuq_steps.campaign.outline import PROBE, SAMPLE, Outline
+from pivuq_steps.campaign.sources import Handover, Sources
 
 
-class Plan:
-    """A campaign with its files found. Snakemake passes wildcards as text, so batches are named by text too."""
+class Plan(Outline):
+    """A campaign as the rules see it. A layout tells a job which of the user's files to read, and how."""
 
-    def __init__(self, campaign: Campaign, folder: Folder) -> None:
-        self.campaign, self.folder = campaign, folder
-        self.output = Path(os.path.abspath(folder.path / os.path.expanduser(campaign.output)))
-        self.recordings = {}
-        for name, case in campaign.cases.items():
-            with concerning(f'case "{name}"'):
-                recording = self.recordings[name] = find_recording(case, folder)
-                window = max(campaign.evaluation.windows)
-                if case.vectors is None and recording.shape and window > min(recording.shape):
-                    raise InputError(
-                        f"a {window} px window does not fit into images of {recording.shape[1]} × "
-                        f"{recording.shape[0]} px. Choose evaluation.windows of at most {min(recording.shape)}."
-                    )
-
-    # Paths. They are relative to the working directory, so that results survive a move of their folder.
-
-    def store(self, name: str, case: str = "{case}") -> str:
-        return self._path("cases", case, f"{name}.zarr")
-
-    def batch_store(self, name: str, case: str = "{case}", batch: str = "{batch}") -> str:
-        return self._path("cases", case, "batches", name, f"{batch}.zarr")
-
-    def log(self, name: str, case: str = "{case}") -> str:
-        return self._path("logs", case, f"{name}.log")
-
-    def group_store(self, stage: str, name: str = "{name}") -> str:
-        """The result of a stage that belongs to no one case."""
-        return self._path(stage, f"{name}.zarr")
-
-    def group_log(self, stage: str, name: str = "{name}") -> str:
-        return self.log(name, f"@{stage}")  # no case's name has an @
-
-    def groups(self) -> list[tuple[str, str]]:
-        return [(stage, name) for stage in ("multi_dt", "bos") for name in getattr(self.campaign, stage)]
-
-    def targets(self) -> list[str]:
-        """The stores that a finished campaign has."""
-        targets = []
-        for name, case in self.campaign.cases.items():
-            stores = ["displacement", *self.methods(name), "fields", "statistics", "diagnostics"]
-            stores += ["calibration"] * bool(case.images) + ["averages"] * bool(case.averages)
-            targets += [self.store(store, name) for store in stores]
-        return targets + [self.group_store(*group) for group in self.groups()]
-
-    def leftovers(self) -> list[Path]:
-        """Stores in the output folder that the campaign does not ask for, and so does not keep up to date."""
-        helpers = [self.store(name, case) for name in ("background", "alignment") for case in self.recordings]
-        wanted = {Path(os.path.abspath(store)) for store in self.targets() + helpers}
-        found = (path for stage in ("cases/*", "multi_dt", "bos") for path in self.output.glob(f"{stage}/*.zarr"))
-        return sorted(set(found) - wanted)
-
-    def logs(self, case: str) -> list[str]:
-        """The logs of the jobs that can warn about a case's present results."""
-        batched = self.methods(case) + ["displacement"] * (not self.recordings[case].tables)
-        names = [f"{stage}-{batch}" for stage in batched for batch in self.batches(case)]
-        return [self.log(name, case) for name in (*names, "alignment", "calibration", "fields", "diagnostics")]
-
-    def _path(self, *parts: str) -> str:
-        return os.path.normpath(os.path.join(os.path.relpath(self.output), *parts))
-
-    # Batches. Their members stay the same when files are appended.
-
-    def batches(self, case: str) -> list[str]:
-        return [f"{index:05d}" for index in range(-(-len(self.recordings[case]) // self.campaign.execution.batch_size))]
-
-    def batch_count(self) -> int:
-        return sum(len(self.batches(case)) for case in self.recordings)
-
-    def _members(self, batch: str | None) -> slice:
-        size = self.campaign.execution.batch_size
-        if batch in _FIRST_PAIRS:
-            return slice(0, _FIRST_PAIRS[batch])
-        return slice(0, None) if batch is None else slice(int(batch) * size, (int(batch) + 1) * size)
-
-    def vector_store(self, case: str, batch: str) -> str:
-        """Where a batch's displacements are, whether evaluated or imported."""
-        return self.batch_store("imported" if self.recordings[case].tables else "displacement", case, batch)
-
-    def batch_stores(self, name: str, case: str) -> list[str]:
-        """The parts of a gathered store."""
-        if name == "displacement":
-            return [self.vector_store(case, batch) for batch in self.batches(case)]
-        return [self.batch_store(name, case, batch) for batch in self.batches(case)]
-
-    # Inputs and settings.
-
-    def methods(self, case: str) -> list[str]:
-        """The sources of uncertainty that a case has."""
-        recording = self.recordings[case]
-        computed = list(dict.fromkeys(self.campaign.uncertainty.methods)) if recording.pairs else []
-        return [*computed, "imported"] if recording.tables else [*computed]
-
-    def propagated(self, case: str) -> str:
-        chosen = self.campaign.uncertainty.propagate
-        return chosen if chosen in self.methods(case) else self.methods(case)[0]
+    @cached_property
+    def _handover(self) -> Handover:
+        return Handover(generated=self.folder.generated)
 
     def image_inputs(self, case: str, batch: str | None = None) -> dict[str, Any]:
         """The files behind a batch's images or, without `batch`, behind the case's background."""
         measured = batch is not None and self.campaign.cases[case].measures_background
-        return tracked(self._image_files(case, batch)) | (
-            {"background": self.store("background", case)} if measured else {}
-        )
+        files = {"image_files": self._handover.inputs(self._image_files(case, batch))}
+        return {**files, "background": self.store("background", case)} if measured else files
 
     def image_layout(self, case: str, batch: str | None = None) -> dict[str, Any]:
-        """How `image_inputs` make pairs: each frame is its file's index among the images, its page and its half."""
-        index: dict[Path, int] = {}
-        pairs = self.recordings[case].pairs[self._members(batch)]
-        placed = [[[index.setdefault(path, len(index)), *where] for path, *where in pair] for pair in pairs]
+        """Each frame of a pair is its file's index among the images, its page and its half."""
+        index: dict[str, int] = {}
+        pairs = self.recordings[case].pairs[self.members(batch)]
+        placed = [[[index.setdefault(str(path), len(index)), *where] for path, *where in pair] for pair in pairs]
         return self._layout(case, batch, self._image_files(case, batch)) | {"pairs": placed}
 
     def _image_files(self, case: str, batch: str | None) -> Sources:
         recording = self.recordings[case]
-        images = {"images": [frame.path for pair in recording.pairs[self._members(batch)] for frame in pair]}
+        images = {"images": [frame.path for pair in recording.pairs[self.members(batch)] for frame in pair]}
         return images if batch is None else images | {"mask": recording.mask, "background_image": recording.background}
 
     def _layout(self, case: str, batch: str | None, files: Sources) -> dict[str, Any]:
         settings = self.campaign.cases[case]
         return {
-            "first": self._members(batch).start,
+            "first": self.members(batch).start,
             "shape": list(self.recordings[case].shape or ()),
             "polygons": settings.mask if isinstance(settings.mask, list) else [],
             "roi": settings.roi and settings.roi.model_dump(),
-            "untracked": untracked(files, stamped=not self.folder.generated),
-        }
+            "campaign_folder": os.path.relpath(self.folder.path),
+        } | self._handover.parameters(files)
 
     def image_settings(self, case: str) -> dict[str, Any]:
         return self.campaign.cases[case].model_dump(
@@ -149,19 +51,18 @@ class Plan:
 
     def table_inputs(self, case: str, batch: str) -> dict[str, Any]:
         checked = self.checks_alignment(case) and batch != PROBE
-        return tracked(self._table_files(case, batch)) | (
-            {"alignment": self.store("alignment", case)} if checked else {}
-        )
+        files = {"table_files": self._handover.inputs(self._table_files(case, batch))}
+        return {**files, "alignment": self.store("alignment", case)} if checked else files
 
     def table_layout(self, case: str, batch: str) -> dict[str, Any]:
         index: dict[Path, int] = {}
-        fields = self.recordings[case].tables[self._members(batch)]
+        fields = self.recordings[case].tables[self.members(batch)]
         placed = [[index.setdefault(field.path, len(index)), field.page] for field in fields]
         return self._layout(case, batch, self._table_files(case, batch)) | {"fields": placed}
 
     def _table_files(self, case: str, batch: str) -> Sources:
         recording = self.recordings[case]
-        tables = [field.path for field in recording.tables[self._members(batch)]]
+        tables = [field.path for field in recording.tables[self.members(batch)]]
         return {"tables": tables, "grid": recording.tables[0].path, "mask": recording.mask}
 
     def checks_alignment(self, case: str) -> bool:
@@ -184,27 +85,47 @@ class Plan:
 
     def method_inputs(self, method: str, case: str, batch: str) -> dict[str, str]:
         inputs = {"dewarped": self.batch_store("dewarped", case, batch), "displacement": self.vector_store(case, batch)}
-        standalone = method == "correlation_statistics" or self.method_settings(method)["form"] == "paper"
-        return inputs if standalone else inputs | {"calibration": self.store("calibration", case)}
+        return inputs | {"calibration": self.twin_store(method, case)} if self._needs_twin(method) else inputs
 
-    def calibration_inputs(self, case: str) -> dict[str, Any]:
+    def _needs_twin(self, method: str) -> bool:
+        return method not in ("correlation_statistics", "imported") and self.method_settings(method)["form"] != "paper"
+
+    def fitted_methods(self, case: str) -> list[str]:
+        """The methods whose batches wait for what the twin tells of them."""
+        return list(filter(self._needs_twin, self.methods(case)))
+
+    def calibration_inputs(self, case: str) -> dict[str, str]:
+        return {name: self.twin_store(name, case) for name in ("twin", *self.fitted_methods(case))}
+
+    def digest_inputs(self, case: str) -> list[str]:
+        readers = [stage for stage in self.batch_stages(case) if stage in ("imported", "dewarp")]
+        return [self.batch_digests(stage, case, batch) for stage in readers for batch in self.batches(case)]
+
+    def twin_inputs(self, case: str) -> dict[str, Any]:
         grid = {"vectors": self.vector_store(case, self.batches(case)[0])} if self.recordings[case].tables else {}
         return self.image_inputs(case, SAMPLE) | grid
 
-    def calibration_settings(self) -> dict[str, Any]:
+    def twin_settings(self) -> dict[str, Any]:
         return self.campaign.evaluation.model_dump() | self.campaign.calibration.model_dump()
 
     def propagation_inputs(self, case: str) -> dict[str, str]:
         """The displacements and, if it is to be used, the twin's error correlation."""
         measured = self.campaign.uncertainty.error_correlation is None and not self.recordings[case].tables
-        return {name: self.store(name, case) for name in ["displacement"] + ["calibration"] * measured}
+        inputs = {"displacement": self.store("displacement", case)}
+        return inputs | {"twin": self.twin_store("twin", case)} if measured else inputs
 
     def diagnostics_inputs(self, case: str) -> dict[str, Any]:
         inputs = self._vectors_with_sigma(case)
         if not self.recordings[case].pairs:
             return inputs
-        raw = {name: files for name, files in self.image_inputs(case, SAMPLE).items() if name in ("images", "mask")}
+        raw = {"image_files": self.image_inputs(case, SAMPLE)["image_files"]}
         return inputs | raw | {"calibration": self.store("calibration", case)}
+
+    def diagnostics_layout(self, case: str) -> dict[str, Any]:
+        """Saturation shows only with the background left in."""
+        layout = self.image_layout(case, SAMPLE)
+        layout["files"].pop("background_image", None)
+        return layout
 
     def diagnostics_settings(self, case: str) -> dict[str, Any]:
         method = self.propagated(case)

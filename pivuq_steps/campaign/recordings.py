@@ -27,13 +27,13 @@ class Folder:
             raise InputError(f"{key} names {name}, but {path} is not a file. Paths are relative to the campaign file.")
         return path
 
-    def tables(self, patterns: list[str]) -> list[Frame]:
-        return fields_in(find_vectors(patterns, self.path))
+    def tables(self, patterns: list[str], lenient: bool) -> list[Frame]:
+        return fields_in(find_vectors(patterns, self.path), lenient=lenient)
 
-    def frames(self, patterns: list[str], ignored: set[Path], stacked: bool) -> tuple[list[Frame], tuple[int, int]]:
+    def frames(self, patterns: list[str], ignored: set[Path], **options: bool) -> tuple[list[Frame], tuple[int, int]]:
         """The frames in the matching files other than `ignored`, and the size of the first."""
         files = find_images(patterns, self.path)
-        return frames_of([path for path in files if path not in ignored] or files, stacked=stacked)
+        return frames_of((ignored and [path for path in files if path not in ignored]) or files, **options)
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Recording:
         return len(self.pairs or self.tables)
 
 
-def find_recording(case: Case, folder: Folder) -> Recording:
+def find_recording(case: Case, folder: Folder, lenient: bool) -> Recording:
     """Find and pair the files of a case. Of the images, only the first one's header is read, unless it has pages."""
     mask = folder.file("mask", case.mask) if isinstance(case.mask, str) else None
     if case.background and not case.measures_background and not Path(case.background).suffix:
@@ -58,15 +58,15 @@ def find_recording(case: Case, folder: Folder) -> Recording:
     background = (
         folder.file("background", case.background) if case.background and not case.measures_background else None
     )
-    tables = folder.tables(case.vectors.files) if case.vectors else []
+    tables = folder.tables(case.vectors.files, lenient) if case.vectors else []
     if case.images is None:
         return Recording([], tables, None, mask, None)
 
     pattern = ", ".join(case.images)
     ignored = {path for path in (mask, background) if path}
-    frames, shape = folder.frames(case.images, ignored, case.stacked)
+    frames, shape = folder.frames(case.images, ignored, stacked=case.stacked, lenient=lenient)
     if case.images_b:
-        pairs = interleaved(frames, folder.frames(case.images_b, ignored, False)[0])
+        pairs = interleaved(frames, folder.frames(case.images_b, ignored, lenient=lenient)[0])
     else:
         pairs = paired(
             frames, case.pairing, folder.file("reference", case.reference) if case.reference else None, pattern

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 
+from pivuq_steps.calibration.evaluated_twin import twin_pixels
 from pivuq_steps.campaign.plan import Plan
 from pivuq_steps.campaign.recordings import Recording
 from pivuq_steps.displacement.windows import covering_grid
@@ -20,12 +21,15 @@ def checked(plan: Plan) -> Iterator[str]:
     for name, recording in plan.recordings.items():
         case, execution = plan.campaign.cases[name], plan.campaign.execution
         with concerning(f'case "{name}"'):
-            _check_images(recording)
+            for error in _unreadable(recording):
+                if not execution.skip_unreadable:
+                    raise error
+                yield f"{name}: to be skipped: {error}"
             vectors, source = _vectors(plan, name)
         stores = ["displacement", *plan.methods(name)]
-        per_batch = 1 + bool(recording.pairs) + len([method for method in stores[1:] if method != "imported"])
-        optional = (recording.pairs, case.averages, case.measures_background, plan.checks_alignment(name))
-        jobs += per_batch * len(plan.batches(name)) + len(stores) + 3 + sum(map(bool, optional))
+        optional = (case.averages, case.measures_background, plan.checks_alignment(name))
+        jobs += len(plan.batch_stages(name)) * len(plan.batches(name)) + len(stores) + 4 + sum(map(bool, optional))
+        jobs += (2 + len(plan.fitted_methods(name))) * bool(recording.pairs)
 
         frames = sum(
             len(recording) if bos.frames == "each" else 1 for bos in plan.campaign.bos.values() if bos.case == name
@@ -35,24 +39,29 @@ def checked(plan: Plan) -> Iterator[str]:
         size = ""
         if recording.shape:
             rows, columns = recording.shape
-            disk += (
-                8
-                * rows
-                * columns
-                * (len(recording) if execution.keep_dewarped else min(len(recording), execution.batch_size))
-            )
+            kept = len(recording) if execution.keep_dewarped else min(len(recording), execution.batch_size)
+            disk += 8 * (rows * columns * kept + twin_pixels(plan.campaign.evaluation.windows))
             size = f" of {columns} × {rows} px"
         yield f"{name}: {len(recording)} pair{'s' * (len(recording) != 1)}{size}, {vectors} vectors each, {source}"
     yield f"A full run takes {jobs} jobs and about {disk / 1e6:,.1f} MB in {plan.output}."
 
 
-def _check_images(recording: Recording) -> None:
-    extras = [Frame(path) for path in (recording.mask, recording.background) if path]
-    for frame in [*(frame for pair in recording.pairs for frame in pair), *extras]:
-        found = contents(frame.path)
-        require_single(frame, found)
-        rows, columns = found.shape
-        require_shape(frame, (rows if frame.half is None else rows // 2, columns), recording.shape or found.shape)
+def _unreadable(recording: Recording) -> Iterator[InputError]:
+    """What is wrong with the pairs' headers. A mask or background cannot be skipped."""
+    for path in filter(None, (recording.mask, recording.background)):
+        _check_header(Frame(path), recording.shape)
+    for frame in dict.fromkeys(frame for pair in recording.pairs for frame in pair):
+        try:
+            _check_header(frame, recording.shape)
+        except InputError as error:
+            yield error
+
+
+def _check_header(frame: Frame, shape: tuple[int, int] | None) -> None:
+    found = contents(frame.path)
+    require_single(frame, found)
+    rows, columns = found.shape
+    require_shape(frame, (rows if frame.half is None else rows // 2, columns), shape or found.shape)
 
 
 def _vectors(plan: Plan, name: str) -> tuple[int, str]:
@@ -64,7 +73,7 @@ def _vectors(plan: Plan, name: str) -> tuple[int, str]:
         mask.pixels(recording.shape)
         rows, columns = covering_grid(recording.shape, evaluation.windows[-1], evaluation.overlap).shape
         return rows * columns, "to be evaluated"
-    ends = [recording.tables[0], recording.tables[-1]]
+    ends = [recording.tables[0], recording.tables[0 if plan.campaign.execution.skip_unreadable else -1]]
     found = load_fields(ends, ends[0], recording.shape, mask, **plan.table_settings(name)).compute()
     if recording.pairs and "window" not in found.attrs:
         raise InputError('the vectors do not say which window made them. Give their "window", in px.')

@@ -1,7 +1,6 @@
 """`pivuq run`: Snakemake on a campaign, and what its jobs had to say."""
 
 import os
-import re
 import shutil
 import subprocess
 import sys
@@ -9,16 +8,13 @@ from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn, TimeRemainingColumn
-
 from pivuq_steps.campaign import lock
 from pivuq_steps.campaign.plan import Plan
 from pivuq_steps.campaign.snakefile import CAMPAIGN_VARIABLE, SLURM_PROFILE, SNAKEFILE
+from pivuq_steps.commands.progress import RunProgress
 from pivuq_steps.errors import InputError
 
 _DRY_RUN = {"-n", "--dry-run", "--dryrun"}
-_PROGRESS = re.compile(r"(\d+) of (\d+) steps")
 
 
 def launch(plan: Plan, campaign: Path, cores: int | str, options: Sequence[str]) -> None:
@@ -40,7 +36,7 @@ def launch(plan: Plan, campaign: Path, cores: int | str, options: Sequence[str])
     status = (
         subprocess.run(command, env=environment, check=False).returncode
         if options
-        else _run_quietly(command, environment, log)
+        else _run_quietly(command, environment, log, progress_of(plan))
     )
     if status == 0:
         return
@@ -76,23 +72,22 @@ def _with_profile(options: Sequence[str]) -> list[str]:
     return words
 
 
-def _run_quietly(command: list[str], environment: dict[str, str], log: Path) -> int:
-    console = Console(stderr=True)
-    columns = ("Jobs", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn(), "left:", TimeRemainingColumn())
+def progress_of(plan: Plan) -> RunProgress:
+    stages = [stage for case in plan.recordings for stage in plan.batch_stages(case) * len(plan.batches(case))]
+    return RunProgress(sum(map(len, plan.recordings.values())), len(stages), set(stages))
+
+
+def _run_quietly(command: list[str], environment: dict[str, str], log: Path, progress: RunProgress) -> int:
     with (
         log.open("w", encoding="utf-8", buffering=1) as file,
-        Progress(
-            *columns, console=console, transient=True, speed_estimate_period=3600, disable=not console.is_terminal
-        ) as progress,
+        progress,
         subprocess.Popen(
             command, env=environment, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, errors="replace"
         ) as process,
     ):
-        task = progress.add_task("", total=None)
         for line in process.stdout or ():
             file.write(line)
-            if match := _PROGRESS.match(line):
-                progress.update(task, completed=int(match[1]), total=int(match[2]))
+            progress.follow(line)
     return process.returncode
 
 

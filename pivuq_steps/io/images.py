@@ -37,8 +37,8 @@ def read_images(
     return load_pairs(pairs, shape, mask=mask_of(mask, roi))
 
 
-def load_pairs(pairs: Sequence[Pair], shape: tuple[int, int], *, mask: Mask, first: int = 0) -> xr.Dataset:
-    """The given pairs, numbered from `first`, in chunks of one pair."""
+def load_pairs(pairs: Sequence[Pair | None], shape: tuple[int, int], *, mask: Mask, first: int = 0) -> xr.Dataset:
+    """The given pairs, numbered from `first`, in chunks of one pair. None stands for an unknown one."""
     read = partial(_read_pair, tuple(pairs), shape, mask.pixels(shape))
     numbers = da.arange(len(pairs), chunks=1)[:, None, None, None]
     meta = np.empty((0, 0, 0, 0), np.float32)
@@ -48,9 +48,12 @@ def load_pairs(pairs: Sequence[Pair], shape: tuple[int, int], *, mask: Mask, fir
 
 
 def _read_pair(
-    pairs: Sequence[Pair], shape: tuple[int, int], masked: np.ndarray | None, number: np.ndarray
+    pairs: Sequence[Pair | None], shape: tuple[int, int], masked: np.ndarray | None, number: np.ndarray
 ) -> np.ndarray:
-    frames = np.array([[read_frame(frame, shape) for frame in pairs[number.item()]]])
+    pair = pairs[number.item()]
+    if pair is None:
+        return np.full((1, 2, *shape), np.nan, np.float32)
+    frames = np.array([[read_frame(frame, shape) for frame in pair]])
     if masked is not None:
         np.copyto(frames, np.nan, where=masked)
     return frames

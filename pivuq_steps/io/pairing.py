@@ -8,7 +8,7 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
-from pivuq_steps.errors import DoubtfulResult, InputError
+from pivuq_steps.errors import DoubtfulResult, InputError, attempt
 from pivuq_steps.io.frames import Frame, contents
 
 Pairing = Literal["pairs", "sequence", "reference"]
@@ -19,10 +19,20 @@ _FRAME_NUMBER = re.compile(r".*\d.*[-_. ]\d")
 _COUNTED = re.compile(r"(.*?)(\d+)(\D*)")
 
 
-def frames_of(files: Sequence[Path], *, stacked: bool = False) -> tuple[list[Frame], tuple[int, int]]:
-    """The frames in these files, and their size. If the first file has one page, the others are checked when read."""
-    pages, (rows, columns) = contents(files[0])
-    frames = [Frame(path, page) for path in files for page in ([None] if pages == 1 else range(contents(path).pages))]
+def frames_of(
+    files: Sequence[Path], *, stacked: bool = False, lenient: bool = False
+) -> tuple[list[Frame], tuple[int, int]]:
+    """The frames in these files, and their size. If the first file has one page, the others are checked when read.
+
+    If `lenient`, a file that cannot be read is taken to be like the first one that can.
+    """
+    usual = next(filter(None, (attempt(contents, path) for path in files)), None) if lenient else None
+    pages, (rows, columns) = usual or contents(files[0])
+    if pages == 1:
+        frames = list(map(Frame, files))
+    else:
+        found = ((attempt(contents, path) or usual) if usual else contents(path) for path in files)
+        frames = [Frame(path, page) for path, own in zip(files, found, strict=True) for page in range(own.pages)]
     if not stacked:
         return frames, (rows, columns)
     if rows % 2:

@@ -1,9 +1,11 @@
 """Result stores in zarr."""
 
 import json
+import platform
 import shutil
 import warnings
 from collections.abc import Mapping
+from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +17,7 @@ from pivuq_steps.errors import InputError
 
 FORMAT_VERSION = 1
 
+_LIBRARIES = ("dask", "imagecodecs", "numba", "numpy", "pillow", "scipy", "snakemake", "tifffile", "xarray", "zarr")
 _TILE = 32  # vectors along y and x in a chunk, so that time series can be read without whole fields
 _SLAB_VALUES = 1 << 21  # the pairs of a chunk, times the vectors of a field
 
@@ -22,7 +25,10 @@ _SLAB_VALUES = 1 << 21  # the pairs of a chunk, times the vectors of a field
 def write_store(dataset: xr.Dataset, path: Path, settings: Mapping[str, Any]) -> None:
     """Compute `dataset` into a store, which appears at `path` only when it is whole."""
     dataset = dataset.drop_encoding().assign_attrs(
-        format_version=FORMAT_VERSION, pivuq_steps_version=pivuq_steps.__version__, settings=json.dumps(settings)
+        format_version=FORMAT_VERSION,
+        pivuq_steps_version=pivuq_steps.__version__,
+        settings=json.dumps(settings),
+        versions=json.dumps(_versions()),
     )
     dataset = dataset.chunk(_chunks(dataset))
     codec = BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")
@@ -49,9 +55,8 @@ def open_store(path: Path) -> xr.Dataset:
     return dataset
 
 
-def recorded_settings(dataset: xr.Dataset) -> dict[str, Any]:
-    """The settings that made a store, by stage."""
-    return dict(json.loads(dataset.attrs.get("settings", "{}")))
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
 
 
 def slab(dataset: xr.Dataset) -> int:

@@ -62,9 +62,9 @@ def read_vectors(
 
 
 def load_fields(
-    places: Sequence[Frame], template: Frame, shape: tuple[int, int] | None, mask: Mask, **options: Any
+    places: Sequence[Frame | None], template: Frame, shape: tuple[int, int] | None, mask: Mask, **options: Any
 ) -> xr.Dataset:
-    """The given fields on the grid of `template`. `options` are the other arguments of `read_vectors`."""
+    """The given fields (None for an unknown one) on the grid of `template`. `options` are those of `read_vectors`."""
     first = read_field(template)
     with concerning(str(template)):
         conversion = Conversion.of(first, options["units"], options.get("scale"), options.get("dt"))
@@ -124,7 +124,7 @@ def _placement(field: Field, y: np.ndarray, shape: tuple[int, int] | None, optio
 
 
 def _planes(
-    place: Frame,
+    place: Frame | None,
     conversion: Conversion,
     y: np.ndarray,
     x: np.ndarray,
@@ -133,8 +133,11 @@ def _planes(
     covered: np.ndarray | bool,
 ) -> np.ndarray:
     """The `VALUES` and the flag of one field, in the image frame."""
-    field = read_field(place)
     planes = np.full((7, y.size * x.size), np.nan, np.float32)
+    if place is None:
+        planes[6] = Flag.MISSING
+        return planes.reshape(7, y.size, x.size)
+    field = read_field(place)
     with concerning(str(place)):
         given = {
             name: np.ravel(values) * (1 if name == "flag" else conversion.factor(field, name))

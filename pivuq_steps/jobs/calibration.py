@@ -1,26 +1,10 @@
-"""The twin of a case."""
+"""All that the twin of a case tells."""
 
-from pivuq_steps.calibration.steps import calibrate
-from pivuq_steps.displacement.steps import image_shape, window_grid
-from pivuq_steps.displacement.windows import SMALLEST_WINDOW
-from pivuq_steps.jobs.images import images_of
+from pivuq_steps.calibration.trials import findings, trial
 from pivuq_steps.jobs.job import Job
-
-_DENSEST_OVERLAP = 0.75  # more windows would cost more, and tell nothing new
+from pivuq_steps.uncertainty.methods import METHODS
 
 
 def run(job: Job) -> None:
-    settings, applies_to = job.settings, "the vectors of this case"
-    images = images_of(job)
-    if "vectors" in job.inputs:
-        vectors = job.open("vectors")
-        grid, fitting = window_grid(images, vectors).x, min(image_shape(images))
-        last = min(max(grid.window, SMALLEST_WINDOW), fitting)
-        coarse = sorted({window for window in settings["windows"] if last < window <= fitting}, reverse=True)
-        settings |= {"windows": [*coarse, last, last], "weighting": grid.weighting}
-        overlap = 1 - grid.step / last
-        settings["overlap"] = min(max(overlap, 0), _DENSEST_OVERLAP)
-        applies_to = (
-            "the evaluation of pivuq-steps with the window of the imported vectors, not the program that made them"
-        )
-    job.write(calibrate(images, **settings).assign_attrs(applies_to=applies_to))
+    twin = job.open_unchunked(job.inputs["twin"]).load()
+    job.write(findings(twin, [job.open(name) if name in job.inputs else trial(twin, name) for name in METHODS]))

@@ -5,15 +5,15 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-import dask
-import zarr
-
 from pivuq_steps.errors import InputError
 
 
 @contextmanager
 def computing(threads: int, scheduler: str | None) -> Iterator[None]:
     """In the job's own threads or, given an address, on that scheduler's workers."""
+    import dask
+    import zarr
+
     threads = min(threads, int(os.environ.get("SLURM_CPUS_PER_TASK", threads)))
     with (
         zarr.config.set({"threading.max_workers": threads}),

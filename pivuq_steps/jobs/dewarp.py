@@ -1,10 +1,12 @@
 """The dewarped images of one batch."""
 
 from pivuq_steps.displacement.steps import dewarp
-from pivuq_steps.jobs.images import images_of
+from pivuq_steps.jobs.digests import write_digests
+from pivuq_steps.jobs.images import images_of, pairs_of
 from pivuq_steps.jobs.job import Job
 
 
 def run(job: Job) -> None:
     job.history["images"] = job.params["images"]
     job.write(dewarp(images_of(job), job.open("displacement").persist().chunk(pair=1), **job.settings))
+    write_digests(job, [frame for pair in pairs_of(job) for frame in pair])

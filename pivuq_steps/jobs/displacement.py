@@ -15,7 +15,7 @@ def run(job: Job) -> None:
     job.write(evaluate(images_of(job), **job.settings))
     flag = job.open_unchunked(str(job.output)).flag
     for pair, flags in zip(pairs_of(job), flag, strict=True):
-        if not (flags == Flag.MEASURED).any():
+        if not (flags == Flag.MEASURED).any() and int(flags.pair) not in job.skipped:
             job.report(
                 "warning", f"pair {int(flags.pair)} has no vectors and is left out of the statistics: {_cause(pair)}"
             )

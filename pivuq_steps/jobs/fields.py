@@ -29,6 +29,6 @@ def error_correlation(job: Job, displacement: xr.Dataset) -> ErrorCorrelation:
     """The user's, or else the twin's, or else that of the windows."""
     if (lags := job.settings["error_correlation"]) is not None:
         return ErrorCorrelation.from_lags(lags)
-    if "calibration" in job.inputs and (calibration := job.open("calibration")).error_correlation.notnull().all():
-        return ErrorCorrelation.from_calibration(calibration)
+    if "twin" in job.inputs and (twin := job.open_unchunked(job.inputs["twin"])).error_correlation.notnull().all():
+        return ErrorCorrelation.from_calibration(twin)
     return ErrorCorrelation.of(displacement)

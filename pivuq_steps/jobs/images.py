@@ -25,7 +25,8 @@ def images_of(job: Job) -> xr.Dataset:
     """The job's pairs, masked and without their background."""
     layout = job.params["layout"]
     shape = tuple(layout["shape"])
-    images = load_pairs(pairs_of(job), shape, mask=mask_in(job), first=layout["first"])
+    pairs = job.readable(pairs_of(job), lambda pair: [read_frame(frame, shape) for frame in pair])
+    images = load_pairs(pairs, shape, mask=mask_in(job), first=layout["first"])
     if "background" in job.inputs:
         level = job.open("background").image
     elif path := job.path("background_image"):

@@ -4,6 +4,7 @@ import xarray as xr
 
 from pivuq_steps.io.frames import Frame
 from pivuq_steps.io.vectors import load_fields
+from pivuq_steps.jobs.digests import write_digests
 from pivuq_steps.jobs.images import mask_in
 from pivuq_steps.jobs.job import Job
 from pivuq_steps.labels import pair_coordinate
@@ -11,11 +12,20 @@ from pivuq_steps.labels import pair_coordinate
 
 def run(job: Job) -> None:
     job.write(vectors_of(job))
+    write_digests(job, _places(job))
+
+
+def _places(job: Job) -> list[Frame]:
+    files = job.paths("tables")
+    return [Frame(files[index], page) for index, page in job.params["layout"]["fields"]]
 
 
 def vectors_of(job: Job) -> xr.Dataset:
-    layout, files = job.params["layout"], job.paths("tables")
-    places = [Frame(files[index], page) for index, page in layout["fields"]]
+    layout, places = job.params["layout"], _places(job)
     template = Frame(job.paths("grid")[0], places[0].page and 0)
-    vectors = load_fields(places, template, tuple(layout["shape"]) or None, mask_in(job), **job.settings)
+
+    def load(places: list[Frame | None]) -> xr.Dataset:
+        return load_fields(places, template, tuple(layout["shape"]) or None, mask_in(job), **job.settings)
+
+    vectors = load(job.readable(places, lambda place: load([place]).compute()))
     return vectors.assign_coords(pair_coordinate(layout["first"], len(places)))

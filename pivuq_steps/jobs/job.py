@@ -1,22 +1,25 @@
 """One job, as Snakemake describes it."""
 
+from __future__ import annotations
+
+import json
 import os
 import sys
 import traceback
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from dataclasses import dataclass, field
 from importlib import import_module
 from pathlib import Path
-from typing import Any
-
-import xarray as xr
+from typing import TYPE_CHECKING, Any
 
 from pivuq_steps.campaign import lock
-from pivuq_steps.errors import DoubtfulResult, InputError
-from pivuq_steps.io.stores import open_store, recorded_settings, slab, write_store
+from pivuq_steps.errors import DoubtfulResult, InputError, T
 from pivuq_steps.jobs.computing import computing
+
+if TYPE_CHECKING:  # a job that handles no arrays starts without their libraries
+    import xarray as xr
 
 
 @dataclass
@@ -27,6 +30,11 @@ class Job:
     params: Mapping[str, Any]
     output: Path
     log: Path
+    outputs: Mapping[str, Path] = field(default_factory=dict)
+    """Further ones, by name."""
+    skip_unreadable: bool = False
+    skipped: dict[int, str] = field(default_factory=dict)
+    """The pairs that this job or those before it could not read, and why."""
     history: dict[str, Any] = field(default_factory=dict)
     """The settings behind the stores that this job has opened."""
 
@@ -47,16 +55,38 @@ class Job:
         return self.open_path(self.inputs[name], pairs=pairs)
 
     def open_path(self, path: str, *, pairs: int | None = None) -> xr.Dataset:
+        from pivuq_steps.io.stores import slab
+
         dataset = self.open_unchunked(path)
         return dataset.chunk({"pair": pairs or slab(dataset)} if "pair" in dataset.dims else -1)
 
     def open_unchunked(self, path: str) -> xr.Dataset:
+        from pivuq_steps.io.stores import open_store
+
         dataset = open_store(Path(path))
-        self.history |= recorded_settings(dataset)
+        self.history |= json.loads(dataset.attrs.get("settings", "{}"))
+        self.skipped |= {int(pair): why for pair, why in json.loads(dataset.attrs.get("skipped", "{}")).items()}
         return dataset
 
-    def write(self, dataset: xr.Dataset) -> None:
-        write_store(dataset, self.output, self.history | ({self.rule: self.settings} if self.settings else {}))
+    def readable(self, pairs: Sequence[T], read: Callable[[T], object]) -> list[T | None]:
+        """The job's `pairs` with None for those that `read` refuses, if the user has asked to skip them."""
+        kept: list[T | None] = list(pairs)
+        for index, pair in enumerate(pairs if self.skip_unreadable else ()):
+            try:
+                read(pair)
+            except InputError as error:
+                number = self.params["layout"]["first"] + index
+                kept[index], self.skipped[number] = None, str(error)
+                self.report("warning", f"pair {number} was skipped: {error}")
+        return kept
+
+    def write(self, dataset: xr.Dataset, stage: str | None = None) -> None:
+        """Store the result, with the job's settings under the name of its rule or of `stage`."""
+        from pivuq_steps.io.stores import write_store
+
+        if self.skipped:
+            dataset = dataset.assign_attrs(skipped=json.dumps(dict(sorted(self.skipped.items()))))
+        write_store(dataset, self.output, self.history | ({stage or self.rule: self.settings} if self.settings else {}))
 
     def report(self, level: str, message: str) -> None:
         """Tell the user. `pivuq run` repeats the log's lines that start with "warning: " or "error: "."""
@@ -89,13 +119,18 @@ def main(snakemake: Any) -> None:
     wildcards, inputs, params = (
         dict(part.items()) for part in (snakemake.wildcards, snakemake.input, snakemake.params)
     )
-    inputs |= params.get("layout", {}).get("untracked", {}).get("files", {})
-    job = Job(snakemake.rule, wildcards, inputs, params, Path(snakemake.output[0]), Path(snakemake.log[0]))
+    inputs |= params.get("layout", {}).get("files", {})
+    outputs = {name: Path(path) for name, path in snakemake.output.items()}
+    execution = snakemake.config["execution"]
+    output, log = Path(snakemake.output[0]), Path(snakemake.log[0])
+    job = Job(snakemake.rule, wildcards, inputs, params, output, log, outputs, execution["skip_unreadable"])
     lock.join(job.log.parents[1])
     try:
         job.log.write_text("")
-        with computing(snakemake.threads, snakemake.config.get("scheduler")), _reported_doubts(job):
-            import_module(f"pivuq_steps.jobs.{params.get('job', job.rule)}").run(job)
+        module = import_module(f"pivuq_steps.jobs.{params.get('job', job.rule)}")
+        arrays = computing(snakemake.threads, execution["scheduler"]) if "xarray" in sys.modules else nullcontext()
+        with arrays, _reported_doubts(job):
+            module.run(job)
     except InputError as error:
         job.report("error", str(error))
         sys.exit(1)

@@ -12,5 +12,5 @@ def run(job: Job) -> None:
         for name in ("fields", "statistics")
     )
     reference = job.open("reference") if "reference" in job.inputs else None
-    job.history.clear()  # the cases' own settings differ, and stay in their own stores
+    job.history, job.skipped = {}, {}  # those of the cases differ, and stay in their own stores
     job.write(correct_peak_locking(fields, statistics=statistics, reference=reference, **settings))

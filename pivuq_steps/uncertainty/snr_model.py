@@ -23,7 +23,7 @@ LEAST = {"ppr": 1.0, "prmsr": 4.0, "pce": 1.0, "entropy": 0.0, "mutual_informati
 
 _BINS = 40
 _FEWEST_PER_BIN = 100
-FEWEST_SAMPLES = 3 * _FEWEST_PER_BIN
+_FEWEST_SAMPLES = 3 * _FEWEST_PER_BIN
 
 # Tables 1 to 3 as (M, S, A, B, C) for the upper and lower limit at 68.5 %, then for those at 95 %.
 _TABLES: dict[tuple[str, str], list[tuple[float, ...]]] = {
@@ -128,8 +128,8 @@ def fit_snr_model(values: ArrayLike, magnitude: ArrayLike, metric: Metric = "ppr
     phi, magnitude = _signal(metric, np.ravel(values).astype(float)), np.ravel(magnitude).astype(float)
     known = np.isfinite(phi) & (phi > 0) & np.isfinite(magnitude)
     phi, magnitude = phi[known], magnitude[known]
-    if phi.size < FEWEST_SAMPLES:
-        raise InputError(f"fitting the SNR model takes {FEWEST_SAMPLES} vectors, not {phi.size}. Give more.")
+    if phi.size < _FEWEST_SAMPLES:
+        raise InputError(f"fitting the SNR model takes {_FEWEST_SAMPLES} vectors, not {phi.size}. Give more.")
     bins = np.array_split(np.argsort(phi), min(_BINS, phi.size // _FEWEST_PER_BIN))
     centres = np.array([np.median(phi[members]) for members in bins])
     levels = [

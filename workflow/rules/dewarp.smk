@@ -8,6 +8,7 @@ rule dewarp:
         displacement=lambda w: plan.vector_store(w.case, w.batch),
     output:
         DEWARPED if campaign.execution.keep_dewarped else temp(DEWARPED),
+        digests=plan.batch_digests("dewarp"),
     log:
         plan.log("dewarp-{batch}"),
     priority: 1  # batches finish one by one, so that temporary images do not pile up

@@ -45,6 +45,7 @@ rule imported:
         unpack(lambda w: plan.table_inputs(w.case, w.batch)),
     output:
         directory(plan.batch_store("imported")),
+        digests=plan.batch_digests("imported"),
     log:
         plan.log("imported-{batch}"),
     threads: 1

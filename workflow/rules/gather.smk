@@ -16,3 +16,18 @@ rule gather:
         code=code_digest("pivuq_steps.jobs.gather"),
     script:
         "../scripts/job.py"
+
+
+rule digests:
+    """The SHA-256 of each of a case's files."""
+    input:
+        batches=lambda w: plan.digest_inputs(w.case),
+    output:
+        plan.digests(),
+    log:
+        plan.log("digests"),
+    localrule: True
+    params:
+        code=code_digest("pivuq_steps.jobs.digests"),
+    script:
+        "../scripts/job.py"

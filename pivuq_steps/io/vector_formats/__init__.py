@@ -4,6 +4,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from pivuq_steps.errors import attempt
 from pivuq_steps.io.frames import Frame
 from pivuq_steps.io.reading import decoding, head
 
@@ -13,15 +14,21 @@ if TYPE_CHECKING:
 _KIND = "a file of vectors in a format that is read"
 
 
-def fields_in(files: list[Path]) -> list[Frame]:
-    """Every field in these files. If the first is of a format with one field per file, the others are taken to be."""
+def fields_in(files: list[Path], *, lenient: bool = False) -> list[Frame]:
+    """Every field in these files. If the first is of a format with one field per file, the others are taken to be.
+
+    If `lenient`, a later file that cannot be read is taken to hold as many as the first.
+    """
     if _format(files[0]) in ("text", "davis"):
         return [Frame(path) for path in files]
-    fields = []
-    for path in files:
-        with decoding(path, _KIND):
-            fields += [Frame(path, page) for page in range(_reader(path).count(path))]
-    return fields
+    first = _count(files[0])
+    counts = [first, *((attempt(_count, path) or first) if lenient else _count(path) for path in files[1:])]
+    return [Frame(path, page) for path, count in zip(files, counts, strict=True) for page in range(count)]
+
+
+def _count(path: Path) -> int:
+    with decoding(path, _KIND):
+        return _reader(path).count(path)
 
 
 def read_field(place: Frame) -> "Field":

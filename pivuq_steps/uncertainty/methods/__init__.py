@@ -1,7 +1,8 @@
 """One module per uncertainty method. A module here is a method: the campaign file, the rules and the twin find it.
 
 It holds a function of its own name, `method(dewarped, displacement, calibration=None, *, form="calibrated")`, that
-gives at least `sigma_dx` and `sigma_dy`. With `form="paper"` it must work without a calibration.
+gives at least `sigma_dx` and `sigma_dy`. With `form="paper"` it must work without a calibration. If it has a
+function `fitted(twin)`, the variables which that gives become a part of the calibration.
 """
 
 from collections.abc import Callable
@@ -15,3 +16,9 @@ METHODS = tuple(sorted(module.name for module in iter_modules(__path__)))
 def method(name: str) -> Callable[..., Any]:
     """The step of this name."""
     return getattr(import_module(f"{__name__}.{name}"), name)
+
+
+def fit(name: str, twin: Any) -> dict[str, Any]:
+    """What this method takes from an evaluated twin."""
+    module = import_module(f"{__name__}.{name}")
+    return module.fitted(twin) if hasattr(module, "fitted") else {}

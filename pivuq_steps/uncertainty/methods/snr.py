@@ -2,12 +2,20 @@
 
 from typing import get_args
 
+import numpy as np
 import xarray as xr
 
-from pivuq_steps.labels import labelled, require_choice
+from pivuq_steps.labels import coordinate, labelled, require_choice
 from pivuq_steps.uncertainty.per_vector import Form, checked_calibration, per_vector
 from pivuq_steps.uncertainty.snr_metrics import MEANINGS, Correlation, Metric, plane_metrics, within_half_diameter
-from pivuq_steps.uncertainty.snr_model import published_snr_model, snr_bounds
+from pivuq_steps.uncertainty.snr_model import COEFFICIENTS, CURVES, fit_snr_model, published_snr_model, snr_bounds
+
+_LABELS = {
+    "correlation": (get_args(Correlation), "kind of correlation"),
+    "metric": (get_args(Metric), "signal-to-noise metric"),
+    "curve": (CURVES, "statistic of the error's magnitude"),
+    "coefficient": (COEFFICIENTS, "coefficient of the three-term model"),
+}
 
 
 def snr(
@@ -39,3 +47,16 @@ def snr(
     )
     valid = within_half_diameter(result.peak_distance, result.peak_diameter)
     return result.assign(snr_bounds(result[metric].where(valid), model))
+
+
+def fitted(twin: xr.Dataset) -> dict[str, xr.DataArray]:
+    """The model for each correlation and metric; NaN if the twin has no pairs."""
+    coords: dict[str, tuple] = {}
+    for name, (labels, meaning) in _LABELS.items():
+        coords |= coordinate(name, np.array(labels, object), meaning, "1")
+    model = xr.DataArray(np.full([len(labels) for labels, _ in _LABELS.values()], np.nan), coords, list(coords))
+    for correlation in get_args(Correlation) if "image" in twin else ():
+        metrics, error = snr(twin, twin, form="paper", correlation=correlation), np.hypot(twin.error_dx, twin.error_dy)
+        for metric in get_args(Metric):
+            model.loc[correlation, metric] = fit_snr_model(metrics[metric].values, error, metric).values
+    return {"snr_model": labelled(model, "refitted SNR model", "px for M, A and C; else 1")}

@@ -12,6 +12,9 @@ groups: # connected jobs of one group go to the queue as one
   - snr=batch
   - moment_of_correlation=batch
   - image_matching=batch
+  - twin=twin
+  - trial=twin
+  - calibration=twin
   - gather=case
   - fields=case
   - statistics=case

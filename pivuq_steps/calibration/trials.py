@@ -1,0 +1,43 @@
+"""How the uncertainty methods fare on a twin, whose errors are known."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+
+from pivuq_steps.calibration.scores import coverage, rms_ratio
+from pivuq_steps.labels import coordinate, labelled
+from pivuq_steps.uncertainty.methods import fit, method
+from pivuq_steps.uncertainty.per_vector import FORMS
+
+_SCORES = {
+    "rms_ratio": (rms_ratio, "rms sigma over rms error on the twin"),
+    "coverage": (coverage, "share of the twin's errors within one sigma"),
+}
+_OF_THE_VECTORS = ("source", "window", "weighting", "bottom_row")
+
+
+def trial(twin: xr.Dataset, name: str) -> xr.Dataset:
+    """One method's scores in both forms, and what it has fitted. That is all the calibration that it needs."""
+    # The dimension is not called "method", which is an argument of xarray's sel.
+    labels = coordinate("estimator", np.array([name], object), "uncertainty method", "1")
+    labels |= coordinate("form", np.array(FORMS, object), "form of the method", "1")
+    result = xr.Dataset(fit(name, twin), labels)
+    for score, (_, meaning) in _SCORES.items():
+        result[score] = labelled(xr.DataArray(np.full((1, len(FORMS)), np.nan), dims=list(labels)), meaning, "1")
+    if "image" in twin:
+        error = np.array([twin.error_dx, twin.error_dy])
+        for form in FORMS[::-1]:  # the calibrated form builds on the score of the published one
+            found = method(name)(twin, twin, result, form=form)
+            for score, (measure, _) in _SCORES.items():
+                result[score].loc[name, form] = measure(error, np.array([found.sigma_dx, found.sigma_dy]))
+    return result
+
+
+def findings(twin: xr.Dataset, trials: Sequence[xr.Dataset]) -> xr.Dataset:
+    """The twin's properties beside all methods' trials."""
+    properties = twin.drop_dims(["pair", "y", "x"], errors="ignore")
+    properties.attrs = {key: value for key, value in twin.attrs.items() if key not in _OF_THE_VECTORS}
+    scores = xr.concat([found[list(_SCORES)] for found in trials], "estimator")
+    fitted = (found.drop_dims(["estimator", "form"]) for found in trials)
+    return xr.merge([properties, scores, *fitted], combine_attrs="override")
