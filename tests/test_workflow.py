@@ -87,7 +87,7 @@ def test_every_store_describes_itself(campaign):
     for path in stores:
         dataset = result(folder, CASE, path.with_suffix(""))
         assert (dataset.format_version, dataset.pivuq_steps_version) == (1, steps.__version__)
-        stage = "calibration" if path.stem == "calibration" else "displacement"
+        stage = "calibration" if {"calibration.zarr", "twin"} & set(path.parts) else "displacement"
         assert json.loads(dataset.settings)[stage]["windows"] == [64, 32, 32]
         for name, variable in dataset.variables.items():
             assert {"units", "long_name"} <= set(variable.attrs), (path, name)

@@ -5,15 +5,16 @@ has three parts of different shape: white noise, changes of brightness (the part
 (that times k²). Campbell's theorem turns the second and third cumulants into seeding and brightness.
 """
 
+from functools import reduce
 from typing import NamedTuple, Self
 
 import numpy as np
 from scipy import ndimage
 from scipy.optimize import nnls
 
-from pivuq_steps.displacement.correlation import wavenumbers, window_spectra
+from pivuq_steps.displacement.correlation import Correlator, wavenumbers
 from pivuq_steps.displacement.matching import Centred, centred
-from pivuq_steps.displacement.windows import covering_grid
+from pivuq_steps.displacement.windows import Grid, covering_grid
 from pivuq_steps.synthetic.particles import Scene
 
 _PEAK = 1000.0
@@ -73,10 +74,10 @@ def traits_of(dewarped: np.ndarray) -> Traits | None:
     a, b = (frame / np.float32(frame[known].std()) for frame in (a, b))
     common = np.mean(a[known] * b[known])
 
-    cross, power = np.zeros((2, *wavenumbers(grid)[0].shape))
-    for _, (first, second) in window_spectra(Centred(a, b, *rest), grid):
-        cross += (first.conj() * second).real.sum(axis=0)
-        power += (np.abs(first - second) ** 2).sum(axis=0) / 2
+    cross, power = (
+        _summed_spectrum(Centred(a, b, *rest), grid),
+        _summed_spectrum(Centred(a - b, a - b, *rest), grid) / 2,
+    )
     k2 = np.hypot(*wavenumbers(grid)) ** 2
     band = (k2 > _BAND[0] ** 2) & (k2 < _BAND[1] ** 2)
     cross, power = (part[band] / grid.sums(known.astype(np.float32)).sum() / common for part in (cross, power))
@@ -102,6 +103,12 @@ def traits_of(dewarped: np.ndarray) -> Traits | None:
     # For a Gaussian light sheet, skewness² = 32 / (27 π^(3/2) seeding width); motion across it adds a little.
     seeding = 32 / 27 / np.pi**1.5 / width / max(skewness**2, 1e-6) * (1 + change) ** (1 / 3)
     return _bounded(np.array([np.log(4 * np.sqrt(width - _PIXEL)), np.log(seeding), read, white - read, change, shift]))
+
+
+def _summed_spectrum(pair: Centred, grid: Grid) -> np.ndarray:
+    """The real part of the cross spectrum, summed over the windows."""
+    blocks = (spectra[:, :, 0].sum(axis=-1, dtype=float) for spectra in Correlator(grid).spectra(pair))
+    return grid.x.support**2 * reduce(np.add, blocks)
 
 
 def _bounded(values: np.ndarray) -> Traits:

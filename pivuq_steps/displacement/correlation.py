@@ -1,17 +1,16 @@
 """FFT cross-correlation of interrogation windows, and the search for each plane's peak."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import fft
 
+from pivuq_steps.displacement.fourier import Transforms
 from pivuq_steps.displacement.matching import Centred
 from pivuq_steps.displacement.windows import Axis, Grid
 from pivuq_steps.jit import kernel
-
-_BLOCK_PIXELS = 1 << 16  # windows are transformed in blocks that stay in the processor's cache
+from pivuq_steps.lanes import LANES, if_above, lane_array, load, same, start_of, store, turn_into
 
 
 class Search(NamedTuple):
@@ -25,52 +24,64 @@ class Search(NamedTuple):
 
 def search(pair: Centred, grid: Grid) -> Search:
     """Correlate all windows and locate their peaks."""
-    found = np.empty((grid.y.count * grid.x.count, 4))
-    for block, cross in cross_spectra(pair, grid):
-        found[block] = plane_peaks(fft.irfft2(cross, (grid.x.support,) * 2, overwrite_x=True), grid)
-    dx, dy, ratio, _ = found.T.reshape(4, *grid.shape)
+    correlator = Correlator(grid)
+    dx, dy, ratio, _ = correlator.on_grid([correlator.peaks(correlator.planes(c)) for c in correlator.spectra(pair)])
     return Search(np.array([dx, dy]), ratio)
 
 
-def plane_peaks(planes: np.ndarray, grid: Grid) -> np.ndarray:
-    """dx, dy, peak ratio and e⁻² diameter of each circular plane's highest peak, by a three-point Gaussian fit."""
-    found = np.empty((len(planes), 4))
-    _find_peaks(planes, _pairs_left(grid.x), grid.x.window // 2 - 1, found)
-    return found
+class Correlator:
+    """Takes a grid's windows in blocks of `LANES`, the last axis of every array. Blocks share their memory."""
 
+    def __init__(self, grid: Grid) -> None:
+        self._grid, self._transforms, self._spare = grid, Transforms(grid.x.support), lane_array(3)
+        self._pairs_left, self._reach = _pairs_left(grid.x), grid.x.window // 2 - 1
 
-def cross_spectra(pair: Centred, grid: Grid) -> Iterator[tuple[slice, np.ndarray]]:
-    """Blocks of windows in row-major order: their range, and the half spectra of their correlations."""
-    for block, (first, second) in window_spectra(pair, grid):
-        np.conjugate(first, out=first)
-        first *= second
-        yield block, first
+    def spectra(self, pair: Centred) -> Iterator[np.ndarray]:
+        """The half spectra (ky, kx, complex) of each block's correlations. Empty windows fill up the last block."""
+        size = self._grid.x.support
+        corners = window_corners(self._grid, size)
+        corners = np.concatenate([corners, np.full((-len(corners) % LANES, 2), -size)]).reshape(-1, LANES, 2)
+        taper = np.outer(_taper(self._grid.y), _taper(self._grid.x))
+        a, b = np.ascontiguousarray(pair.a, np.float32), np.ascontiguousarray(pair.b, np.float32)
+        weight = float(taper.sum(dtype=float))
+        for block in corners:
+            _cut(a, b, block, taper, weight, self._transforms.tiles)
+            yield self._transforms.cross_spectra()
 
+    def planes(self, spectra: np.ndarray) -> np.ndarray:
+        """The circular correlation planes (y, x) of `spectra`, which are used up."""
+        return self._transforms.planes(spectra)
 
-def window_spectra(pair: Centred, grid: Grid) -> Iterator[tuple[slice, np.ndarray]]:
-    """Blocks of windows in row-major order: their range, and their half spectra (frame, window, ky, kx)."""
-    size = grid.x.support
-    corners, taper = window_corners(grid, size), np.outer(_taper(grid.y), _taper(grid.x))
-    length = max(_BLOCK_PIXELS // size**2, 4)
-    tiles = np.empty((2, length, size, size), np.float32)
-    for start in range(0, len(corners), length):
-        block = slice(start, min(start + length, len(corners)))
-        _cut(pair.a, corners[block], taper, tiles[0])
-        _cut(pair.b, corners[block], taper, tiles[1])
-        yield block, fft.rfft2(tiles[:, : block.stop - start])
+    def peaks(self, planes: np.ndarray) -> np.ndarray:
+        """dx, dy, peak ratio and e⁻² diameter of each plane's highest peak, by a three-point Gaussian fit."""
+        return _find_peaks(planes, self._pairs_left, self._reach, self._spare)
+
+    def on_grid(self, blocks: Sequence[np.ndarray]) -> np.ndarray:
+        """The values (quantity, lane) of all blocks as (quantity, row, column)."""
+        rows, columns = self._grid.shape
+        return np.concatenate(blocks, axis=1)[:, : rows * columns].reshape(-1, rows, columns)
 
 
 def wavenumbers(grid: Grid) -> tuple[np.ndarray, ...]:
     """ky and kx of a window's half spectrum, in radians per px."""
     size = grid.x.support
-    return tuple(np.meshgrid(2 * np.pi * fft.fftfreq(size), 2 * np.pi * fft.rfftfreq(size), indexing="ij"))
+    return tuple(np.meshgrid(2 * np.pi * np.fft.fftfreq(size), 2 * np.pi * np.fft.rfftfreq(size), indexing="ij"))
 
 
-def whitened(cross: np.ndarray) -> np.ndarray:
-    """The phase of cross spectra. The mean has been removed, so zero wavenumber takes the phase of any match."""
-    phase = cross * (1 / np.maximum(np.abs(cross), np.float32(1e-30)))
-    phase[:, 0, 0] = 1
-    return phase
+@kernel
+def whiten(spectra: np.ndarray, gain: np.ndarray) -> np.ndarray:
+    """Keep the phase of `spectra`, in place, and give them the magnitude `gain` (ky, kx)."""
+    cross, gains = start_of(spectra), start_of(gain)
+    for k in range(gain.size):
+        real, imaginary = load(cross, 2 * k), load(cross, 2 * k + 1)
+        scale = 1 / max(max(max(real, -real), max(imaginary, -imaginary)), 1e-30)  # squares could overflow
+        real, imaginary = real * scale, imaginary * scale
+        scale = gains[k] / np.sqrt(max(real * real + imaginary * imaginary, 1e-30))
+        store(cross, 2 * k, real * scale)
+        store(cross, 2 * k + 1, imaginary * scale)
+    store(cross, 0, gains[0])  # the mean has been removed, so zero wavenumber takes the phase of any match
+    store(cross, 1, 0)
+    return spectra
 
 
 def window_corners(grid: Grid, size: int) -> np.ndarray:
@@ -91,28 +102,44 @@ def _taper(axis: Axis) -> np.ndarray:
 
 
 @kernel
-def _cut(image: np.ndarray, corners: np.ndarray, taper: np.ndarray, tiles: np.ndarray) -> None:
-    """Copy tapered windows with zero mean out of `image`, which counts as zero beyond its edges."""
-    size = taper.shape[0]
-    flat_taper = taper.reshape(-1)
-    weight = flat_taper.sum()
-    for n in range(len(corners)):
-        top, left = corners[n, 0], corners[n, 1]
-        first, last = max(-left, 0), min(image.shape[1] - left, size)
-        tile = tiles[n].reshape(-1)
-        if top < 0 or top + size > image.shape[0] or last - first < size:
-            tile[:] = 0
-        for j in range(max(-top, 0), min(image.shape[0] - top, size)):
-            # Unsigned indices spare numba's test for negative ones, which would keep this loop scalar.
-            row, source, target = np.uint64(top + j), np.uint64(left + first), np.uint64(j * size + first)
-            for i in range(np.uint64(max(last - first, 0))):
-                tile[target + i] = image[row, source + i]
-        total = np.float32(0)
-        for i in range(tile.size):
-            total += tile[i] * flat_taper[i]
-        mean = total / weight
-        for i in range(tile.size):
-            tile[i] = (tile[i] - mean) * flat_taper[i]
+def _cut(a: np.ndarray, b: np.ndarray, corners: np.ndarray, taper: np.ndarray, weight: float, out: np.ndarray) -> None:
+    """Copy tapered windows with zero mean out of the frames, which count as zero beyond their edges.
+
+    `weight` is the sum of `taper`.
+    """
+    size, (rows, columns) = len(taper), a.shape
+    tiles, weights, first_frame, second_frame = start_of(out), start_of(taper), start_of(a), start_of(b)
+    total_a, total_b = same(0), same(0)
+    offsets, whole = np.empty(LANES, np.int64), size >= LANES
+    for lane in range(LANES):
+        top, left = corners[lane, 0], corners[lane, 1]
+        offsets[lane] = top * columns + left
+        whole &= 0 <= top <= rows - size and 0 <= left <= columns - size
+    for j in range(size):
+        line = 2 * j * (size + 1)
+        if whole:
+            for piece in range(0, size, LANES):
+                i = min(piece, size - LANES)
+                turn_into(tiles, line + 2 * i, 2, first_frame, offsets, j * columns + i)
+                turn_into(tiles, line + 2 * i + 1, 2, second_frame, offsets, j * columns + i)
+        else:
+            for lane in range(LANES):
+                y, left, source = corners[lane, 0] + j, corners[lane, 1], offsets[lane] + j * columns
+                for i in range(size):
+                    inside, target = 0 <= y < rows and 0 <= left + i < columns, (line + 2 * i) * LANES + lane
+                    tiles[target] = first_frame[source + i] if inside else np.float32(0)
+                    tiles[target + LANES] = second_frame[source + i] if inside else np.float32(0)
+        row_a, row_b = same(0), same(0)
+        for i in range(size):
+            row_a = row_a + load(tiles, line + 2 * i) * weights[j * size + i]
+            row_b = row_b + load(tiles, line + 2 * i + 1) * weights[j * size + i]
+        total_a, total_b = total_a + row_a, total_b + row_b
+    mean_a, mean_b = total_a / weight, total_b / weight
+    for j in range(size):
+        for i in range(size):
+            at = 2 * (j * (size + 1) + i)
+            store(tiles, at, (load(tiles, at) - mean_a) * weights[j * size + i])
+            store(tiles, at + 1, (load(tiles, at + 1) - mean_b) * weights[j * size + i])
 
 
 @kernel
@@ -127,51 +154,45 @@ def _three_point(before: float, centre: float, after: float) -> tuple[float, flo
 
 
 @kernel
-def _find_peaks(planes: np.ndarray, pairs_left: np.ndarray, reach: int, found: np.ndarray) -> None:
-    size = planes.shape[1]
-    highest = np.empty(size, np.int32)
-    for n in range(len(planes)):
-        plane = planes[n]
-        bits = plane.view(np.int32)  # positive floats order like their bits, and integer maxima vectorise
-        for j in range(size):
-            top = np.int32(0)
-            for i in range(size):
-                top = max(top, bits[j, i])
-            highest[j] = top
-        y = int(highest.argmax())
-        x = int(bits[y].argmax())
-        height = plane[y, x]
-        dx, dy = (x if 2 * x < size else x - size), (y if 2 * y < size else y - size)
-        if not height > 0 or max(abs(dx), abs(dy)) > reach:
-            found[n] = np.nan
-            continue
+def _two_summits(planes: np.ndarray, out: np.ndarray) -> None:
+    """The flat index and height of the highest local maximum above zero, and the height of the next."""
+    size, values = len(planes), start_of(planes)
+    place, height, second = same(0), same(0), same(0)
 
-        second, second_bits = np.float32(0), np.int32(0)
-        while True:  # rows in falling order of their maxima, until none can hold a higher second peak
-            j = int(highest.argmax())
-            if highest[j] <= second_bits:
-                break
-            highest[j] = 0
-            for i in range(size):
-                if bits[j, i] > second_bits and (j != y or i != x) and _is_summit(plane, j, i):
-                    second, second_bits = plane[j, i], bits[j, i]
+    def tallest(y: int, x: int) -> Any:
+        above, below = (y if y else size) - 1, y + 1 if y + 1 < size else 0
+        return max(max(load(values, above * size + x), load(values, below * size + x)), load(values, y * size + x))
 
-        right, below = (x + 1) % size, (y + 1) % size
-        fine_x, wide = _three_point(
-            plane[y, x - 1] / pairs_left[x - 1], height / pairs_left[x], plane[y, right] / pairs_left[right]
-        )
-        fine_y, tall = _three_point(
-            plane[y - 1, x] / pairs_left[y - 1], height / pairs_left[y], plane[below, x] / pairs_left[below]
-        )
-        found[n, 0], found[n, 1] = dx + fine_x, dy + fine_y
-        found[n, 2], found[n, 3] = height / second, 4 * (wide * tall) ** 0.25
+    for y in range(size):
+        left, middle = tallest(y, size - 1), tallest(y, 0)
+        for x in range(size):
+            right, value = tallest(y, x + 1 if x + 1 < size else 0), load(values, y * size + x)
+            summit = if_above(max(max(left, right), middle), value, 0, value)
+            place = if_above(summit, height, y * size + x, place)
+            second, height = max(second, min(summit, height)), max(summit, height)
+            left, middle = middle, right
+    store(start_of(out), 0, place)
+    store(start_of(out), 1, height)
+    store(start_of(out), 2, second)
 
 
 @kernel
-def _is_summit(plane: np.ndarray, y: int, x: int) -> bool:
-    size = plane.shape[0]
-    for j in (y - 1, y, y + 1 - size):  # negative indices wrap around
-        for i in (x - 1, x, x + 1 - size):
-            if plane[j, i] > plane[y, x]:
-                return False
-    return True
+def _find_peaks(planes: np.ndarray, pairs_left: np.ndarray, reach: int, summits: np.ndarray) -> np.ndarray:
+    _two_summits(planes, summits)
+    size, found = len(planes), np.empty((4, LANES))
+    for n in range(LANES):
+        (y, x), height = divmod(int(summits[0, n]), size), summits[1, n]
+        dx, dy = (x if 2 * x < size else x - size), (y if 2 * y < size else y - size)
+        if not height > 0 or max(abs(dx), abs(dy)) > reach:
+            found[0, n] = found[1, n] = found[2, n] = found[3, n] = np.nan
+            continue
+        right, below = (x + 1) % size, (y + 1) % size
+        fine_x, wide = _three_point(
+            planes[y, x - 1, n] / pairs_left[x - 1], height / pairs_left[x], planes[y, right, n] / pairs_left[right]
+        )
+        fine_y, tall = _three_point(
+            planes[y - 1, x, n] / pairs_left[y - 1], height / pairs_left[y], planes[below, x, n] / pairs_left[below]
+        )
+        found[0, n], found[1, n] = dx + fine_x, dy + fine_y
+        found[2, n], found[3, n] = height / summits[2, n], 4 * (wide * tall) ** 0.25
+    return found

@@ -90,8 +90,7 @@ def _window_totals(
 ) -> np.ndarray:
     """Sum a kernel's terms over the windows: it sums down the image, row by row, and the sum across follows here."""
     rows = rows_kernel(*inputs, *parts(down.T.tocsr()), down.shape[0])
-    totals = across @ rows.reshape(-1, rows.shape[-1]).T
-    return totals.reshape(across.shape[0], down.shape[0], -1).T.astype(np.float64)
+    return _sum_across(rows, *parts(across))
 
 
 def _spread(mean: np.ndarray, seen: np.ndarray) -> np.ndarray:
@@ -99,6 +98,21 @@ def _spread(mean: np.ndarray, seen: np.ndarray) -> np.ndarray:
     from scipy.ndimage import distance_transform_edt
 
     return mean[tuple(distance_transform_edt(~seen, return_distances=False, return_indices=True))]
+
+
+@kernel
+def _sum_across(rows: np.ndarray, starts: np.ndarray, columns: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """From (window row, term, column) to (term, window row, window column). A window's columns are consecutive."""
+    totals = np.zeros((rows.shape[1], rows.shape[0], len(starts) - 1))
+    for j in range(rows.shape[0]):
+        for term in range(rows.shape[1]):
+            for i in range(len(starts) - 1):
+                if starts[i + 1] > starts[i]:
+                    first, left, total = np.uint64(starts[i]), np.uint64(columns[starts[i]]), np.float32(0)
+                    for n in range(np.uint64(starts[i + 1] - starts[i])):
+                        total += weights[first + n] * rows[j, term, left + n]
+                    totals[term, j, i] = total
+    return totals
 
 
 @kernel

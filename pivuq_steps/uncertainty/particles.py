@@ -7,6 +7,7 @@ import numpy as np
 from pivuq_steps.displacement.correlation import window_corners
 from pivuq_steps.displacement.matching import Peak
 from pivuq_steps.jit import kernel
+from pivuq_steps.lanes import LANES, load, same, start_of, store
 from pivuq_steps.uncertainty.per_vector import Match
 
 _DARK_QUANTILE = 0.15
@@ -14,12 +15,15 @@ _SAME_BRIGHTNESS = 0.15  # particles within this share of each other count as eq
 
 
 class Particles(NamedTuple):
-    """Images that are zero except at each matched particle."""
+    """The matched particles, in row-major order."""
 
+    by_row: np.ndarray
+    """Where each image row's particles start."""
+    column: np.ndarray
     height: np.ndarray
-    """Its peak intensity above the dark level, in each frame."""
+    """The peak intensity above the dark level, in each frame."""
     disparity: np.ndarray
-    """Its position in the second frame less that in the first: (dx, dy)."""
+    """The position in the second frame less that in the first: (dx, dy)."""
 
 
 def matched_particles(match: Match) -> Particles:
@@ -31,9 +35,8 @@ def matched_particles(match: Match) -> Particles:
         np.clip(np.rint((np.arange(axis.size) - axis.first) / axis.step), 0, axis.count - 1).astype(np.int64)
         for axis in (grid.y, grid.x)
     )
-    found = np.zeros((4, *pair.a.shape), np.float32)
-    _match(pair.a, pair.b, dark, rows, columns, found)
-    return Particles(found[:2], found[2:])
+    by_row, column, found = _match(pair.a, pair.b, dark, rows, columns)
+    return Particles(by_row, column, found.T[:2], found.T[2:])
 
 
 def particle_diameter(peak: Peak) -> np.ndarray:
@@ -48,9 +51,9 @@ def particle_diameter(peak: Peak) -> np.ndarray:
 def mutual_information(match: Match) -> np.ndarray:
     """The correlation peak's height over that of one of the window's bright particles (Xue 2014, eqs. 23 and 30)."""
     grid = match.grid
-    corners = window_corners(grid, grid.x.window)
-    first, second = (_bright_levels(height, corners, grid.x.window) for height in matched_particles(match).height)
-    bright = np.sqrt(first * second).reshape(grid.shape)
+    by_row, column, heights, _ = matched_particles(match)
+    corners = window_corners(grid, grid.x.window).reshape(*grid.shape, 2)
+    bright = np.sqrt(_bright_levels(by_row, column, heights, corners, grid.x.window).prod(axis=0))
     one_particle = np.pi / 16 * (bright / _crowding(match, bright) * particle_diameter(match.peak)) ** 2
     return (match.peak.side + match.peak.drop).mean(axis=0) / one_particle
 
@@ -114,44 +117,77 @@ def _locate(image: np.ndarray, y: int, x: int, dark: float) -> tuple[float, floa
 
 @kernel
 def _match(
-    a: np.ndarray, b: np.ndarray, dark: np.ndarray, rows: np.ndarray, columns: np.ndarray, out: np.ndarray
-) -> None:
-    zero = np.float32(0)
-    product = np.maximum(a, zero) * np.maximum(b, zero)
-    summit = np.zeros(a.shape[1] - 4, np.bool_)
-    for y in range(2, a.shape[0] - 2):
-        above, row, below = product[y - 1], product[y], product[y + 1]
-        for i in range(summit.size):
+    a: np.ndarray, b: np.ndarray, dark: np.ndarray, rows: np.ndarray, columns: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    (height, width), zero, count = a.shape, np.float32(0), 0
+    most = (height // 2 + 1) * (width // 2 + 1)  # summits do not touch
+    by_row, column, out = np.zeros(height + 1, np.int64), np.empty(most, np.int64), np.empty((most, 4), np.float32)
+    product, summit, places = np.zeros((3, width), np.float32), np.zeros(width, np.bool_), np.empty(width, np.int64)
+    for y in range(height - 2):
+        above, row, below = product[(y + 2) % 3], product[y % 3], product[(y + 1) % 3]
+        for x in range(width):
+            below[x] = max(a[y + 1, x], zero) * max(b[y + 1, x], zero)
+        for i in range(width - 4):
             beside = max(max(row[i + 1], row[i + 3]), max(above[i + 2], below[i + 2]))
             corner = max(max(above[i + 1], above[i + 3]), max(below[i + 1], below[i + 3]))
-            summit[i] = row[i + 2] > max(beside, corner)
-        for x in np.flatnonzero(summit) + 2:
+            summit[i] = (y >= 2) & (row[i + 2] > max(beside, corner))
+        summits = 0
+        for i in range(width - 4):  # without a branch, which would be mispredicted
+            places[summits] = i + 2
+            summits += summit[i]
+        for x in places[:summits]:
             xa, ya, first = _locate(a, y, x, dark[0, rows[y], columns[x]])
             xb, yb, second = _locate(b, y, x, dark[1, rows[y], columns[x]])
             if not np.isnan(first + second):
-                out[0, y, x], out[1, y, x], out[2, y, x], out[3, y, x] = first, second, xb - xa, yb - ya
+                out[count, 0], out[count, 1], out[count, 2], out[count, 3] = first, second, xb - xa, yb - ya
+                column[count] = x
+                count += 1
+        by_row[y + 1] = count
+    by_row[height - 1] = by_row[height] = count
+    return by_row, column[:count], out[:count]
 
 
 @kernel
-def _bright_levels(height: np.ndarray, corners: np.ndarray, size: int) -> np.ndarray:
-    """The peak intensity that carries most of each window's signal.
+def _bright_levels(
+    by_row: np.ndarray, column: np.ndarray, heights: np.ndarray, corners: np.ndarray, size: int
+) -> np.ndarray:
+    """The peak intensity that carries most of each window's signal, in each frame.
 
     It is that of the brightest single particles; the window's maximum would be that of two that overlap.
     """
-    levels = np.full(len(corners), np.nan)
-    peaks = np.empty(size * size + 1, np.float32)
-    reach = np.float32(_SAME_BRIGHTNESS)
-    for n in range(len(corners)):
-        count = 0
-        for y in range(max(corners[n, 0], 0), min(corners[n, 0] + size, height.shape[0])):
-            for value in height[y, max(corners[n, 1], 0) : max(corners[n, 1] + size, 0)]:
-                peaks[count] = value
-                count += value > 0
-        best = np.float32(0)
-        for candidate in peaks[:count]:
-            support = np.float32(0)
-            for k in range(count):
-                support += max(reach * candidate - abs(peaks[k] - candidate), np.float32(0))
-            if support > best:
-                best, levels[n] = support, candidate
+    down, across = corners.shape[:2]
+    levels, rows = np.full((2, down, across), np.nan), len(by_row) - 1
+    peaks, support = np.zeros((2, size * size + LANES), np.float32), np.empty(size * size + LANES, np.float32)
+    cursor = np.empty(rows, np.int64)
+    for j in range(down):
+        top, bottom = max(corners[j, 0, 0], 0), min(corners[j, 0, 0] + size, rows)
+        for y in range(top, bottom):
+            cursor[y] = by_row[y]
+        for i in range(across):
+            left, count = corners[j, i, 1], 0
+            for y in range(top, bottom):
+                while cursor[y] < by_row[y + 1] and column[cursor[y]] < left:
+                    cursor[y] += 1
+                for p in range(cursor[y], by_row[y + 1]):
+                    if column[p] >= left + size:
+                        break
+                    peaks[0, count], peaks[1, count] = heights[0, p], heights[1, p]
+                    count += 1
+            for frame in range(2):
+                levels[frame, j, i] = _most_supported(peaks[frame], count, support)
     return levels
+
+
+@kernel
+def _most_supported(peaks: np.ndarray, count: int, support: np.ndarray) -> float:
+    """The one of the first `count` peaks that the others come closest to, weighted by its brightness."""
+    values, sums = start_of(peaks), start_of(support)
+    for block in range(-(-count // LANES)):
+        candidates, total = load(values, block), same(0)
+        for k in range(count):
+            total = total + max(_SAME_BRIGHTNESS * candidates - max(values[k] - candidates, candidates - values[k]), 0)
+        store(sums, block, total)
+    best, level = np.float32(0), np.float32(np.nan)
+    for n in range(count):
+        best, level = (sums[n], values[n]) if sums[n] > best else (best, level)
+    return np.float64(level)

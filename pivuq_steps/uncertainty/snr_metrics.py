@@ -4,10 +4,10 @@ from typing import Literal
 
 import numpy as np
 import xarray as xr
-from scipy import fft
 
-from pivuq_steps.displacement.correlation import cross_spectra, plane_peaks, wavenumbers, whitened
+from pivuq_steps.displacement.correlation import Correlator, wavenumbers, whiten
 from pivuq_steps.jit import kernel
+from pivuq_steps.lanes import LANES, if_above, lane_array, load, same, start_of, store
 from pivuq_steps.uncertainty.particles import mutual_information, particle_diameter
 from pivuq_steps.uncertainty.per_vector import Match
 
@@ -28,16 +28,15 @@ _BINS = 30
 
 def plane_metrics(match: Match, correlation: Correlation) -> list[np.ndarray]:
     """The values that `MEANINGS` lists, from the standard or the robust phase correlation less its minimum."""
-    grid, size = match.grid, match.grid.x.support
+    grid, correlator = match.grid, Correlator(match.grid)
     diameter = np.median(particle_diameter(match.peak)[match.usable]) if match.usable.any() else 0
     energy = np.exp(-(diameter**2) * np.hypot(*wavenumbers(grid)) ** 2 / 16).astype(np.float32)
-    peaks, spread = np.empty((grid.y.count * grid.x.count, 4)), np.empty((grid.y.count * grid.x.count, 3))
-    for block, cross in cross_spectra(match.pair, grid):
-        planes = fft.irfft2(whitened(cross) * energy if correlation == "phase" else cross, (size, size))
-        _above_minimum(planes.reshape(len(planes), -1), spread[block])
-        peaks[block] = plane_peaks(planes, grid)
-    dx, dy, ppr, peak_diameter = peaks.T.reshape(4, *grid.shape)
-    return [ppr, *spread.T.reshape(3, *grid.shape), mutual_information(match), peak_diameter, np.hypot(dx, dy)]
+    blocks, spare = [], lane_array(2)
+    for spectra in correlator.spectra(match.pair):
+        planes = correlator.planes(whiten(spectra, energy) if correlation == "phase" else spectra)
+        blocks.append(np.concatenate([_above_minimum(planes, spare), correlator.peaks(planes)]))
+    *spread, dx, dy, ppr, peak_diameter = correlator.on_grid(blocks)
+    return [ppr, *spread, mutual_information(match), peak_diameter, np.hypot(dx, dy)]
 
 
 def within_half_diameter(distance: xr.DataArray, peak_diameter: xr.DataArray) -> xr.DataArray:
@@ -46,37 +45,33 @@ def within_half_diameter(distance: xr.DataArray, peak_diameter: xr.DataArray) ->
 
 
 @kernel
-def _above_minimum(planes: np.ndarray, out: np.ndarray) -> None:
-    """Subtract each flattened plane's minimum in place, and write its PRMSR, PCE and entropy (eqs. 15 to 20)."""
-    size = planes.shape[1]
-    bins, counts = np.empty(size, np.uint8), np.empty((4, _BINS + 1), np.int32)
-    information = np.zeros(size + 1)
-    for count in range(1, size + 1):
-        information[count] = count / size * np.log(size / count)
-    zero, one = np.float32(0), np.float32(1)
-    for n in range(len(planes)):
-        plane = planes[n]
-        bits = plane.view(np.int32)  # as integers, which vectorise: the top signed is the maximum, unsigned the minimum
-        high, low = np.int32(0), np.uint32(0)
-        for i in range(size):
-            high, low = max(high, bits[i]), max(low, np.uint32(bits[i]))
-        lowest = np.uint32(low).view(np.float32) if low >= 2**31 else plane.min()
-        height = np.int32(high).view(np.float32) - lowest
-        if not height > 0:
-            out[n] = np.nan
-            continue
-        scale, half = np.float32(_BINS) / height, np.float32(0.5) * height
-        energy = noise = members = zero
-        for i in range(size):
-            value = plane[i] - lowest
-            plane[i], bins[i] = value, min(max(int(value * scale), 0), _BINS - 1)
-            energy += value * value
-            noise += value * value if value < half else zero
-            members += one if value < half else zero
-        counts[:] = 0
-        for i in range(size):
-            counts[i & 3, bins[i]] += 1  # neighbours share a bin, and one counter would make them wait for each other
+def _above_minimum(planes: np.ndarray, spare: np.ndarray) -> np.ndarray:
+    """Subtract each plane's minimum in place, and give its PRMSR, PCE and entropy (eqs. 15 to 20)."""
+    size, values, lanes = len(planes) ** 2, start_of(planes), start_of(spare)
+    lowest = highest = load(values, 0)
+    for i in range(size):
+        lowest, highest = min(lowest, load(values, i)), max(highest, load(values, i))
+    scale = 1 / max(highest - lowest, 1e-30)
+    energy = noise = members = same(0)
+    counts = np.zeros((LANES, _BINS), np.int32)
+    for i in range(size):
+        value = load(values, i) - lowest
+        store(values, i, value)
+        value = value * scale
+        energy = energy + value * value
+        noise, members = noise + if_above(0.5, value, value * value, 0), members + if_above(0.5, value, 1, 0)
+        store(lanes, 0, min(max(value * _BINS, 0), _BINS - 1))  # which also turns NaN into a bin
+        for lane in range(LANES):
+            counts[lane, np.uint32(lanes[lane])] += 1
+    store(lanes, 0, members / noise)
+    store(lanes, 1, size / energy)
+    out = np.empty((3, LANES))
+    for lane in range(LANES):
         entropy = 0.0
         for k in range(_BINS):
-            entropy += information[counts[0, k] + counts[1, k] + counts[2, k] + counts[3, k]]
-        out[n, 0], out[n, 1], out[n, 2] = height**2 * members / noise, height**2 * size / energy, entropy
+            entropy -= counts[lane, k] / size * np.log(max(counts[lane, k], 1) / size)
+        flat = counts[lane, 0] == size
+        out[0, lane], out[1, lane], out[2, lane] = (
+            (np.nan, np.nan, np.nan) if flat else (1.0 * spare[0, lane], 1.0 * spare[1, lane], entropy)
+        )
+    return out

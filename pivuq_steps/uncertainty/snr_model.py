@@ -106,17 +106,24 @@ def published_snr_model(metric: Metric = "ppr", correlation: Correlation = "stan
 
 def snr_bounds(values: xr.DataArray, model: xr.DataArray) -> xr.Dataset:
     """Bounds on the error's magnitude, and `sigma_dx`, `sigma_dy`, from the `values` of the model's metric."""
-    phi = _signal(model.metric.item(), values.where(values > 0).astype(float))
-    curves = (_bound(model.sel(curve=name).values, phi).astype(np.float32) for name in CURVES)
-    low68, high68, low95, high95, rms = curves
-    # Curves that were fitted apart can cross outside the range of the fit.
-    low68, high95 = np.minimum(low68, high68), np.maximum(high95, high68)
-    limits = zip(PERCENTILES.items(), (low68, high68, np.minimum(low95, low68), high95), strict=True)
+    metric, coefficients = model.metric.item(), model.sel(curve=list(CURVES)).transpose("curve", ...).values
+
+    def curves(block: np.ndarray) -> tuple[np.ndarray, ...]:
+        phi = _signal(metric, np.where(block > 0, block, np.nan).astype(float))
+        low68, high68, low95, high95, rms = (_bound(row, phi).astype(np.float32) for row in coefficients)
+        # Curves that were fitted apart can cross outside the range of the fit.
+        low68, high95 = np.minimum(low68, high68), np.maximum(high95, high68)
+        return low68, high68, np.minimum(low95, low68), high95, rms / 2**0.5  # eq. 35
+
+    kinds = [np.float32] * len(CURVES)
+    *limits, sigma = xr.apply_ufunc(
+        curves, values, output_core_dims=[[]] * len(CURVES), output_dtypes=kinds, dask="parallelized", keep_attrs=True
+    )
     bounds = {
         f"error_{name}": labelled(limit, f"{share} % point of the error's magnitude", "px")
-        for (name, share), limit in limits
+        for (name, share), limit in zip(PERCENTILES.items(), limits, strict=True)
     }
-    return xr.Dataset(bounds | displacement_uncertainty(rms / 2**0.5, rms / 2**0.5))  # eq. 35
+    return xr.Dataset(bounds | displacement_uncertainty(sigma, sigma))
 
 
 def fit_snr_model(values: ArrayLike, magnitude: ArrayLike, metric: Metric = "ppr") -> xr.DataArray:

@@ -26,11 +26,8 @@ def image_matching(
 
 
 def _disparity_statistics(match: Match) -> list[np.ndarray]:
-    particles, grid = matched_particles(match), match.grid
-    rows, columns = np.nonzero(particles.height[0])
-    weights = np.sqrt(particles.height[:, rows, columns].prod(axis=0))
-    values = np.array([weights, *particles.disparity[:, rows, columns]], float)
-    by_row = np.searchsorted(rows, np.arange(grid.y.size + 1))
+    (by_row, columns, heights, disparity), grid = matched_particles(match), match.grid
+    values = np.array([np.sqrt(heights.prod(axis=0)), *disparity], float)
     out = np.empty((3, *grid.shape))
     _window_statistics(by_row, columns, values, *parts(grid.y.weights), *parts(grid.x.weights.T.tocsr()), out)
     return list(out)

@@ -6,7 +6,7 @@ The phase-only correlation of two dewarped windows is the density of the displac
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.displacement.correlation import cross_spectra, wavenumbers, whitened
+from pivuq_steps.displacement.correlation import Correlator, wavenumbers, whiten
 from pivuq_steps.uncertainty.particles import mutual_information, particle_diameter
 from pivuq_steps.uncertainty.per_vector import (
     LARGEST_RESIDUAL,
@@ -39,9 +39,9 @@ def _moments(match: Match) -> list[np.ndarray]:
     once = (kx == 0) | np.isclose(kx, np.pi)  # the half spectrum's other columns stand for their mirror images too
     waves = np.where(once, 1, 2) * np.exp(-((width / 4) ** 2) * (kx**2 + ky**2) / 2 + 1j * (ky * _LAG_Y + kx * _LAG_X))
     basis = np.stack([waves.real, -waves.imag], axis=1).reshape(-1, 9).astype(np.float32)
-    samples = np.empty((grid.y.count * grid.x.count, 9))
-    for block, cross in cross_spectra(match.pair, grid):
-        samples[block] = whitened(cross).view(np.float32).reshape(len(cross), -1) @ basis
+    correlator, flat = Correlator(grid), np.ones_like(wavenumbers(grid)[0], np.float32)
+    blocks = [basis.T @ whiten(spectra, flat).reshape(len(basis), -1) for spectra in correlator.spectra(match.pair)]
+    samples = correlator.on_grid(blocks).reshape(9, -1).T.astype(float)
 
     offset, variance = (part.reshape(2, *grid.shape) for part in _gaussian_fit(samples))
     variance -= _gaussian_fit(waves.real.sum(axis=0, keepdims=True))[1][..., None]
