@@ -31,13 +31,21 @@ def write_store(dataset: xr.Dataset, path: Path, settings: Mapping[str, Any]) ->
         versions=json.dumps(_versions()),
     )
     dataset = dataset.chunk(_chunks(dataset))
-    codec = BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")
+    # Interpolated images shrink by a tenth, for as much time as it took to make them.
+    codecs = None if "row" in dataset.dims else [BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")]
     unfinished = path.with_name(f".{path.name}.part")
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-            encoding = {name: {"compressors": [codec]} for name in dataset.data_vars}
-            dataset.to_zarr(unfinished.absolute(), mode="w", zarr_format=3, consolidated=True, encoding=encoding)
+            encoding = {name: {"compressors": codecs} for name in dataset.data_vars}
+            dataset.to_zarr(
+                unfinished.absolute(),
+                mode="w",
+                zarr_format=3,
+                consolidated=True,
+                encoding=encoding,
+                write_empty_chunks=True,  # looking for them costs more
+            )
         shutil.rmtree(path, ignore_errors=True)
         unfinished.rename(path)
     finally:

@@ -15,9 +15,10 @@ def computing(threads: int, scheduler: str | None) -> Iterator[None]:
     import zarr
 
     threads = min(threads, int(os.environ.get("SLURM_CPUS_PER_TASK", threads)))
+    local = "threads" if threads > 1 else "synchronous"
     with (
         zarr.config.set({"threading.max_workers": threads}),
-        _client(scheduler) if scheduler else dask.config.set(scheduler="threads", num_workers=threads),
+        _client(scheduler) if scheduler else dask.config.set(scheduler=local, num_workers=threads),
     ):
         yield
 

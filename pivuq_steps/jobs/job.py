@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Any
 from pivuq_steps.campaign import lock
 from pivuq_steps.errors import DoubtfulResult, InputError, T
 from pivuq_steps.jobs.computing import computing
+from pivuq_steps.jobs.process import prepare
 
 if TYPE_CHECKING:  # a job that handles no arrays starts without their libraries
     import xarray as xr
@@ -125,11 +126,12 @@ def main(snakemake: Any) -> None:
     output, log = Path(snakemake.output[0]), Path(snakemake.log[0])
     job = Job(snakemake.rule, wildcards, inputs, params, output, log, outputs, execution["skip_unreadable"])
     lock.join(job.log.parents[1])
+    prepare(distributed=bool(execution["scheduler"]))
     try:
         job.log.write_text("")
         module = import_module(f"pivuq_steps.jobs.{params.get('job', job.rule)}")
-        arrays = computing(snakemake.threads, execution["scheduler"]) if "xarray" in sys.modules else nullcontext()
-        with arrays, _reported_doubts(job):
+        plain = getattr(module, "WITHOUT_ARRAYS", False)
+        with nullcontext() if plain else computing(snakemake.threads, execution["scheduler"]), _reported_doubts(job):
             module.run(job)
     except InputError as error:
         job.report("error", str(error))

@@ -1,0 +1,30 @@
+"""Setting up a job's process, before it loads the libraries. Each step is worth 5 to 15 % of a batch's time."""
+
+import atexit
+import ctypes
+import gc
+import os
+import sys
+from contextlib import suppress
+
+_M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8  # from glibc's malloc.h
+_YOUNG_OBJECTS = 50_000
+
+
+def prepare(*, distributed: bool) -> None:
+    # A job's threads are dask's. The libraries read these when they load, and would each start as many again.
+    for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "TIFFFILE"):
+        os.environ[f"{library}_NUM_THREADS"] = "1"
+
+    # Loading makes a million objects that stay, which the collector would keep searching, and once more at the end.
+    gc.set_threshold(_YOUNG_OBJECTS)
+    atexit.register(gc.freeze)
+
+    if not distributed:  # dask and xarray would load it only to ask whether it is in use
+        sys.modules["distributed"] = None  # type: ignore[assignment]
+
+    # Keep one pair's memory for the next, rather than have the system take it back and clear it.
+    if sys.platform == "linux":
+        with suppress(OSError, AttributeError):
+            for option, value in ((_M_TRIM_THRESHOLD, 2**30), (_M_MMAP_MAX, 0), (_M_ARENA_MAX, 1)):
+                ctypes.CDLL(None).mallopt(option, value)
