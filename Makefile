@@ -19,6 +19,7 @@ lint: $(READY) .venv/.dev
 benchmarks: $(READY) .venv/.dev
 	$(BIN)/pip install --quiet --no-deps -r envs/peers.txt
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.methods
 	$(BIN)/python -m benchmarks.multi_dt

@@ -1,18 +1,17 @@
 """Errors against OpenPIV's, and uncertainties against errors, on synthetic truth. Prints Markdown tables."""
 
-import argparse
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 import pivuq_steps as steps
 from benchmarks.peers import openpiv_vectors
+from benchmarks.tables import Rows, print_tables
 from pivuq_steps.calibration.scores import coverage, rms, rms_ratio
 from pivuq_steps.synthetic import Flow, Scene, turbulence, uniform
 from pivuq_steps.validation.scenes import SWEEPS, errors, recording, sigmas
 from pivuq_steps.validation.series import PROCESSES, correlated_fields
 
-Rows = Iterator[list[str]]
 WINDOWS = {32: (64, 32, 32), 16: (32, 16, 16)}
 
 
@@ -107,18 +106,6 @@ TABLES: list[Callable[[np.random.Generator], Rows]] = [
     against_openpiv,
     statistics_sigma,
 ]
-
-
-def print_tables(tables: list[Callable[[np.random.Generator], Rows]], description: str | None) -> None:
-    parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--seed", type=int, default=2026)
-    parser.add_argument("--only", choices=[table.__name__ for table in tables])
-    arguments = parser.parse_args()
-    for table in tables:
-        if arguments.only in (None, table.__name__):
-            print(f"\n{table.__doc__}\n")
-            for index, row in enumerate(table(np.random.default_rng(arguments.seed))):
-                print("| " + " | ".join(row) + " |" + ("\n|" + " --- |" * len(row)) * (index == 0), flush=True)
 
 
 if __name__ == "__main__":

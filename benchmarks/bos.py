@@ -10,7 +10,8 @@ from scipy import sparse
 from scipy.sparse.linalg import spsolve
 
 import pivuq_steps as steps
-from benchmarks.accuracy import Rows, print_tables, seeds
+from benchmarks.accuracy import seeds
+from benchmarks.tables import Rows, print_tables
 from pivuq_steps.calibration.scores import rms
 from pivuq_steps.synthetic.schlieren import Blob
 from pivuq_steps.validation.schlieren import PAPERS_FIELD, PAPERS_SETUP, measured_density, true_index

@@ -5,8 +5,9 @@ from collections import defaultdict
 import numpy as np
 
 import pivuq_steps as steps
-from benchmarks.accuracy import Rows, print_tables, seeds, shift, span
+from benchmarks.accuracy import seeds, shift, span
 from benchmarks.peers import openpiv_vectors
+from benchmarks.tables import Rows, print_tables
 from pivuq_steps.synthetic import Scene
 from pivuq_steps.uncertainty.methods import METHODS, method
 from pivuq_steps.uncertainty.per_vector import FORMS

@@ -7,7 +7,8 @@ import xarray as xr
 from scipy.optimize import lsq_linear
 
 import pivuq_steps as steps
-from benchmarks.accuracy import Rows, print_tables, seeds
+from benchmarks.accuracy import seeds
+from benchmarks.tables import Rows, print_tables
 from pivuq_steps.calibration.scores import coverage, rms
 from pivuq_steps.synthetic import Scene
 from pivuq_steps.synthetic.flows import linear

@@ -23,3 +23,10 @@ def openpiv_vectors(
         coords={"pair": images.pair, "y": y[0][::-1, 0] - 0.5, "x": x[0][0] - 0.5},
         attrs={"window": windows[-1], "source": "imported"},
     )
+
+
+def ffpiv_vectors(images: xr.Dataset, window: int, engine: str) -> tuple[np.ndarray, np.ndarray]:
+    """FF-PIV's single pass over the first pair, at 50 % overlap: dx and dy."""
+    import ffpiv
+
+    return ffpiv.piv(*images.image.values[0], (window, window), (window // 2, window // 2), engine=engine)

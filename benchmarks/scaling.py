@@ -1,0 +1,82 @@
+"""How time and memory grow with a campaign. The clock counts here, so keep the machine idle."""
+
+import tempfile
+from pathlib import Path
+
+import dask.array as da
+import numpy as np
+import xarray as xr
+
+from benchmarks.runs import campaign, full_run, python, run
+from benchmarks.tables import Rows, print_tables
+from pivuq_steps.io.stores import write_store
+
+_STATISTICS_JOB = """
+import sys
+from pathlib import Path
+from pivuq_steps.jobs.process import prepare
+prepare(distributed=False)
+from pivuq_steps.jobs import computing, job, statistics
+folder = Path(sys.argv[1])
+with computing.computing(2, None):
+    statistics.run(job.Job("statistics", {}, {"fields": folder / "fields"}, {}, folder / "out", folder / "log"))
+"""
+
+
+def length(_: np.random.Generator) -> Rows:
+    """Whole runs of 512² pairs on two cores"""
+    yield ["pairs", "CPU seconds per pair", "the same for the pairs added", "peak memory, MB"]
+    last, used = 0, 0.0
+    for pairs in (50, 200, 2000):
+        cost = full_run(pairs, 512, cores=2)
+        added = f"{(cost.cpu - used) / (pairs - last):.3f}" if last else ""
+        yield [str(pairs), f"{cost.cpu / pairs:.3f}", added, f"{cost.memory:.0f}"]
+        last, used = pairs, cost.cpu
+
+
+def cores(_: np.random.Generator) -> Rows:
+    """Whole runs of 200 pairs of 1024² px"""
+    one, two = (full_run(200, 1024, cores=count).wall for count in (1, 2))
+    yield ["seconds on one core", "on two", "ratio"]
+    yield [f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}"]
+
+
+def size(_: np.random.Generator) -> Rows:
+    """The pairs that lie between runs of 50 and of 100, on one core"""
+    costs = [[full_run(pairs, side, cores=1) for pairs in (50, 100)] for side in (1024, 2048)]
+    small, large = ((many.cpu - few.cpu) / 50 for few, many in costs)
+    yield ["CPU seconds per pair of 1024² px", "of 2048² px", "ratio"]
+    yield [f"{small:.2f}", f"{large:.2f}", f"{large / small:.1f}"]
+
+
+def memory(_: np.random.Generator) -> Rows:
+    """The largest process"""
+    yield ["work", "seconds", "peak memory, MB"]
+    every_method = "[correlation_statistics, snr, moment_of_correlation, image_matching]"
+    with campaign(4, 5000, every_method) as file:
+        cost = run(file, "--cores", 1)
+    yield ["a run of four 25 Mpx pairs with every method, one core", f"{cost.wall:.0f}", f"{cost.memory:.0f}"]
+    with tempfile.TemporaryDirectory() as folder:
+        noise = da.random.default_rng(0).normal(size=(2, 10_000, 127, 127), chunks=(1, 130, -1, -1)).astype(np.float32)
+        u, v = (xr.DataArray(part, dims=("pair", "y", "x"), attrs={"units": "m/s"}) for part in noise)
+        write_store(
+            xr.Dataset({"u": u, "v": v, "sigma_u": abs(u) / 9, "sigma_v": abs(v) / 9}), Path(folder, "fields"), {}
+        )
+        cost = python("-c", _STATISTICS_JOB, folder)
+    yield ["statistics over 10,000 fields of 127² vectors, two threads", f"{cost.wall:.0f}", f"{cost.memory:.0f}"]
+
+
+def planning(_: np.random.Generator) -> Rows:
+    """Runs that compute nothing"""
+    yield ["work", "seconds", "peak memory, MB"]
+    with campaign(200, 128) as file:
+        run(file)
+        cost = sorted(run(file) for _ in range(5))[2]
+    yield ["a finished campaign of 200 pairs", f"{cost.wall:.1f}", f"{cost.memory:.0f}"]
+    with campaign(100_000, 128) as file:
+        cost = run(file, "-n", "--quiet")
+    yield ["a dry run of 100,000 pairs", f"{cost.wall:.1f}", f"{cost.memory:.0f}"]
+
+
+if __name__ == "__main__":
+    print_tables([length, cores, size, memory, planning], __doc__)
