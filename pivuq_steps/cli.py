@@ -1,5 +1,6 @@
 """The `pivuq` command."""
 
+import gc
 import shlex
 import shutil
 import sys
@@ -144,6 +145,7 @@ def _run(campaign: Path, cores: str, snakemake_options: Sequence[str]) -> None:
 
 def main() -> None:
     """The entry point: bad input ends in advice, not in a traceback."""
+    gc.set_threshold(50_000)  # a plan is many small objects that stay
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app()

@@ -1,40 +1,49 @@
 """What each rule reads, and the settings that it depends on."""
 
 import os
-from functools import cached_property
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
+from pivuq_steps.campaign.model import Campaign
 from pivuq_steps.campaign.outline import PROBE, SAMPLE, Outline
-from pivuq_steps.campaign.sources import Handover, Sources
+from pivuq_steps.campaign.recordings import Folder
+from pivuq_steps.campaign.sources import Handover, Sources, handover
 
 
 class Plan(Outline):
     """A campaign as the rules see it. A layout tells a job which of the user's files to read, and how."""
 
-    @cached_property
-    def _handover(self) -> Handover:
-        return Handover(generated=self.folder.generated)
+    def __init__(self, campaign: Campaign, folder: Folder) -> None:
+        super().__init__(campaign, folder)
+        self._handover = partial(handover, generated=folder.generated)
+        self._images = cache(self._batch_images)  # two rules ask for each batch, and each of them twice
 
     def image_inputs(self, case: str, batch: str | None = None) -> dict[str, Any]:
         """The files behind a batch's images or, without `batch`, behind the case's background."""
         measured = batch is not None and self.campaign.cases[case].measures_background
-        files = {"image_files": self._handover.inputs(self._image_files(case, batch))}
+        files = {"image_files": self._images(case, batch)[0].inputs}
         return {**files, "background": self.store("background", case)} if measured else files
 
     def image_layout(self, case: str, batch: str | None = None) -> dict[str, Any]:
-        """Each frame of a pair is its file's index among the images, its page and its half."""
+        files, placed = self._images(case, batch)
+        return self._layout(case, batch) | files.parameters | {"pairs": placed}
+
+    def _batch_images(self, case: str, batch: str | None) -> tuple[Handover, list[Any]]:
+        """The files, and each frame of each pair as its file's index among the images, its page and its half."""
         index: dict[str, int] = {}
         pairs = self.recordings[case].pairs[self.members(batch)]
-        placed = [[[index.setdefault(str(path), len(index)), *where] for path, *where in pair] for pair in pairs]
-        return self._layout(case, batch, self._image_files(case, batch)) | {"pairs": placed}
+        placed = [
+            [[index.setdefault(str(path), len(index)), page, half] for path, page, half in pair] for pair in pairs
+        ]
+        return self._handover(self._image_files(case, batch)), placed
 
     def _image_files(self, case: str, batch: str | None) -> Sources:
         recording = self.recordings[case]
         images = {"images": [frame.path for pair in recording.pairs[self.members(batch)] for frame in pair]}
         return images if batch is None else images | {"mask": recording.mask, "background_image": recording.background}
 
-    def _layout(self, case: str, batch: str | None, files: Sources) -> dict[str, Any]:
+    def _layout(self, case: str, batch: str | None) -> dict[str, Any]:
         settings = self.campaign.cases[case]
         return {
             "first": self.members(batch).start,
@@ -42,7 +51,7 @@ class Plan(Outline):
             "polygons": settings.mask if isinstance(settings.mask, list) else [],
             "roi": settings.roi and settings.roi.model_dump(),
             "campaign_folder": os.path.relpath(self.folder.path),
-        } | self._handover.parameters(files)
+        }
 
     def image_settings(self, case: str) -> dict[str, Any]:
         return self.campaign.cases[case].model_dump(
@@ -51,14 +60,16 @@ class Plan(Outline):
 
     def table_inputs(self, case: str, batch: str) -> dict[str, Any]:
         checked = self.checks_alignment(case) and batch != PROBE
-        files = {"table_files": self._handover.inputs(self._table_files(case, batch))}
+        files = {"table_files": self._handover(self._table_files(case, batch)).inputs}
         return {**files, "alignment": self.store("alignment", case)} if checked else files
 
     def table_layout(self, case: str, batch: str) -> dict[str, Any]:
         index: dict[Path, int] = {}
         fields = self.recordings[case].tables[self.members(batch)]
         placed = [[index.setdefault(field.path, len(index)), field.page] for field in fields]
-        return self._layout(case, batch, self._table_files(case, batch)) | {"fields": placed}
+        return (
+            self._layout(case, batch) | self._handover(self._table_files(case, batch)).parameters | {"fields": placed}
+        )
 
     def _table_files(self, case: str, batch: str) -> Sources:
         recording = self.recordings[case]
@@ -71,7 +82,7 @@ class Plan(Outline):
 
     def alignment_layout(self, case: str) -> dict[str, Any]:
         files = {**self._image_files(case, PROBE), **self._table_files(case, PROBE)}
-        return self.image_layout(case, PROBE) | self.table_layout(case, PROBE) | self._layout(case, PROBE, files)
+        return self.image_layout(case, PROBE) | self.table_layout(case, PROBE) | self._handover(files).parameters
 
     def table_settings(self, case: str) -> dict[str, Any]:
         settings = self.campaign.cases[case]
@@ -124,8 +135,7 @@ class Plan(Outline):
     def diagnostics_layout(self, case: str) -> dict[str, Any]:
         """Saturation shows only with the background left in."""
         layout = self.image_layout(case, SAMPLE)
-        layout["files"].pop("background_image", None)
-        return layout
+        return layout | {"files": {key: names for key, names in layout["files"].items() if key != "background_image"}}
 
     def diagnostics_settings(self, case: str) -> dict[str, Any]:
         method = self.propagated(case)

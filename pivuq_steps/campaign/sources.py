@@ -9,40 +9,37 @@ import os
 from collections.abc import Mapping
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 Sources = Mapping[str, list[Path] | Path | None]
 
 
-class Handover:
-    """Each file is looked at once, however many jobs read it."""
+class Handover(NamedTuple):
+    """A job's files, in the two forms that a rule takes."""
 
-    def __init__(self, *, generated: bool) -> None:
-        self._generated, self._start = generated, os.getcwd()
-        self._stamp = cache(_stamp)
+    inputs: list[str]
+    """What the workflow must write first or else the newest file, which shows a change even without metadata."""
+    parameters: dict[str, Any]
 
-    def inputs(self, sources: Sources) -> list[str]:
-        """What the workflow must write first or else the newest file, which shows a change even without metadata."""
-        names = [name for names in self._named(sources).values() for name in names]
-        if self._generated:
-            return names
-        return [newest for newest in [max(names, key=self._stamp)] if "{" not in newest]
 
-    def parameters(self, sources: Sources) -> dict[str, Any]:
-        named = self._named(sources)
-        stamps = [] if self._generated else [self._stamp(name) for names in named.values() for name in names]
-        return {"files": named, "stamps": hashlib.sha256(repr(stamps).encode()).hexdigest()[:16]}
-
-    def _named(self, sources: Sources) -> dict[str, list[str]]:
-        """From the working directory, so that moving a whole campaign does not make its files look changed."""
-        lists = {key: [paths] if isinstance(paths, Path) else paths for key, paths in sources.items() if paths}
-        return {
-            key: [
-                _prefix(folder, self._start) + separator + name
-                for folder, separator, name in (text.rpartition(os.sep) for text in dict.fromkeys(map(str, paths)))
-            ]
-            for key, paths in lists.items()
-        }
+def handover(sources: Sources, *, generated: bool) -> Handover:
+    """Names start from the working directory, so that moving a whole campaign does not make its files look changed."""
+    start = os.getcwd()
+    lists = {key: [paths] if isinstance(paths, Path) else paths for key, paths in sources.items() if paths}
+    named = {
+        key: [
+            _prefix(folder, start) + separator + name
+            for folder, separator, name in (text.rpartition(os.sep) for text in dict.fromkeys(map(str, paths)))
+        ]
+        for key, paths in lists.items()
+    }
+    names = [name for names in named.values() for name in names]
+    stamps = [] if generated else list(map(_stamp, names))
+    newest = [names[stamps.index(max(stamps))]] if stamps else []
+    digest = hashlib.sha256(repr(stamps).encode()).hexdigest()[:16]
+    return Handover(
+        names if generated else [name for name in newest if "{" not in name], {"files": named, "stamps": digest}
+    )
 
 
 def _stamp(name: str) -> tuple[int, int]:

@@ -4,13 +4,16 @@ import glob
 import os
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
+from typing import Any
 
 from pivuq_steps.errors import InputError
 
 IMAGE_SUFFIXES = (".tif", ".tiff", ".png", ".bmp", ".jpg", ".jpeg", ".im7", ".b16", ".mraw", ".cine")
 VECTOR_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".vec", ".v3d", ".vc7", ".mat", ".nc", ".zarr")
 _STRAY = re.compile(r"thumbs\.db|desktop\.ini|~\$.*", re.IGNORECASE)  # a glob passes over ._* and .DS_Store by itself
+_DIGITS = re.compile(r"(\d+)")
 
 Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
@@ -18,8 +21,10 @@ Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 def find_images(patterns: Files, folder: Path = Path()) -> list[Path]:
     """Photron's header stands for the .mraw beside it."""
     files = _find(patterns, IMAGE_SUFFIXES, folder)
-    raw = (path.with_suffix(".mraw") if path.suffix.lower() in (".cihx", ".cih") else path for path in files)
-    return [new if new is old or new.exists() else old for old, new in zip(files, raw, strict=True)]
+    for index, path in enumerate(files):
+        if path.name.lower().endswith((".cihx", ".cih")) and path.with_suffix(".mraw").exists():
+            files[index] = path.with_suffix(".mraw")
+    return files
 
 
 def find_vectors(patterns: Files, folder: Path = Path()) -> list[Path]:
@@ -39,23 +44,44 @@ def _find(patterns: Files, suffixes: tuple[str, ...], folder: Path) -> list[Path
     for pattern in [patterns] if isinstance(patterns, str | os.PathLike) else patterns:
         text = os.path.expanduser(pattern)
         if _is_data(folder / text):
-            names = [text]
-        else:
-            wild = os.path.join(glob.escape(text), "*") if (folder / text).is_dir() else text
-            names = glob.glob(_any_case_suffix(wild), root_dir=folder, recursive=True)
-            if not names:  # brackets in a name are commoner than character classes
-                names = glob.glob(_any_case_suffix(text.replace("[", "[[]")), root_dir=folder, recursive=True)
-            if wild.endswith("*"):
-                names = [name for name in names if name.lower().endswith(suffixes)]
-        paths = [folder / name for name in sorted(names, key=natural_key)]
-        paths = [path for path in paths if not _STRAY.fullmatch(path.name) and (_is_data(path) or not path.exists())]
+            found.append(folder / text)  # a file that is named in full may repeat
+            continue
+        wild = os.path.join(glob.escape(text), "*") if (folder / text).is_dir() else text
+        names = glob.glob(_any_case_suffix(wild), root_dir=folder, recursive=True)
+        if not names:  # brackets in a name are commoner than character classes
+            names = glob.glob(_any_case_suffix(text.replace("[", "[[]")), root_dir=folder, recursive=True)
+        if wild.endswith("*"):
+            names = [name for name in names if name.lower().endswith(suffixes)]
+        paths = _as_paths(sorted(names, key=natural_key), folder)
         if not paths:
             raise InputError(f"no file matches {pattern} in {folder.absolute()}. Check the spelling and the folder.")
-        earlier = set() if names == [text] else set(found)  # a file that is named in full may repeat
-        found += [path for path in paths if path not in earlier]
+        earlier = set(found)
+        found += [path for path in paths if not earlier or path not in earlier]
     if not found:
         raise InputError("the list of files is empty. Name at least one.")
     return found
+
+
+def _as_paths(names: list[str], folder: Path) -> list[Path]:
+    """Without stray files and plain folders. A broken link stays, to be named when it is read.
+
+    One listing of each folder tells what is in it, which is far quicker than asking about each of 200,000 files.
+    """
+    folders: dict[str, tuple[Path, set[str]]] = {}
+    paths = []
+    for inner, separator, name in (text.rpartition(os.sep) for text in names):
+        if inner not in folders:
+            folders[inner] = (parent := folder / (inner + separator)), _folders_in(parent)
+        parent, subfolders = folders[inner]
+        if not _STRAY.fullmatch(name) and (name not in subfolders or _is_data(parent / name)):
+            paths.append(parent / name)
+    return paths
+
+
+def _folders_in(folder: Path) -> set[str]:
+    with suppress(OSError), os.scandir(folder) as entries:
+        return {""} | {entry.name for entry in entries if entry.is_dir()}
+    return {""}
 
 
 def _is_data(path: Path) -> bool:
@@ -68,5 +94,6 @@ def _any_case_suffix(pattern: str) -> str:
 
 def natural_key(name: str) -> tuple[list[str | int], str]:
     """Sorts img9 before img10, whatever the letter case."""
-    pieces = re.split(r"(\d+)", name.casefold())
-    return [int(piece) if index % 2 else piece for index, piece in enumerate(pieces)], name
+    pieces: list[Any] = _DIGITS.split(name.casefold())
+    pieces[1::2] = map(int, pieces[1::2])
+    return pieces, name

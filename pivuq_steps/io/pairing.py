@@ -91,15 +91,16 @@ def _consecutive(frames: Sequence[Frame]) -> list[Pair]:
 
 
 def _check_partners(frames: Sequence[Frame], pattern: str) -> None:
-    stems = [frame.path.stem for frame in frames]
+    parts = [frame.path.parts for frame in frames]  # several times as quick as parent and stem
+    folders, stems = [path[:-1] for path in parts], [path[-1].rpartition(".")[0] or path[-1] for path in parts]
     lettered = [_FRAME_LETTER.fullmatch(stem) for stem in stems]
     if frames[0][1:] == (None, None) and all(lettered):  # B0020a, B0020b
-        groups = [(frame.path.parent, match[1]) for frame, match in zip(frames, lettered, strict=True) if match]
+        groups = [(folder, match[1]) for folder, match in zip(folders, lettered, strict=True) if match]
         certain = len({match[2].lower() for match in lettered if match}) == 2
     else:  # A001_1, A001_2, or the pages of one file
         groups = [
-            (frame.path.parent, stem if frame.page is not None else stem[:-1])
-            for frame, stem in zip(frames, stems, strict=True)
+            (folder, stem if frame.page is not None else stem[:-1])
+            for frame, folder, stem in zip(frames, folders, stems, strict=True)
         ]
         numbered = frames[0][1:] == (None, None) and all(map(_FRAME_NUMBER.fullmatch, stems))
         certain = numbered and len({stem[-1] for stem in stems}) == 2 and len(set(groups)) > 2
