@@ -1,7 +1,10 @@
+import os
+import signal
 import subprocess
 import sys
 import time
 import warnings
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 import numpy as np
@@ -60,6 +63,20 @@ def wait_until(condition, seconds=60):
     while not condition():
         assert time.monotonic() < deadline, "it did not happen in time"
         time.sleep(0.02)
+
+
+@contextmanager
+def killed_at(command, logs):
+    """Start `command`, freeze it and its jobs once a job has opened one of `logs`, and kill them all afterwards."""
+    with subprocess.Popen(command, start_new_session=True, stderr=subprocess.DEVNULL) as run:
+        try:
+            wait_until(lambda: any(log.exists() for log in logs) or run.poll() is not None, 300)
+            assert run.poll() is None, "the run ended first"
+            os.killpg(run.pid, signal.SIGSTOP)
+            yield
+        finally:
+            with suppress(ProcessLookupError):
+                os.killpg(run.pid, signal.SIGKILL)
 
 
 def assert_same_results(folder, other):

@@ -1,13 +1,13 @@
-import os
+import resource
 import shutil
-import signal
 import subprocess
 import sys
+from functools import partial
 
 import pytest
 from distributed import LocalCluster
 
-from tests.helpers import assert_same_results, pivuq, run_campaign, wait_until, write_pairs
+from tests.helpers import assert_same_results, killed_at, pivuq, run_campaign, write_pairs
 
 CAMPAIGN = """
 cases: {jet: {images: data, scale: 0.1 mm, dt: 1 ms}}
@@ -15,8 +15,9 @@ uncertainty: {methods: correlation_statistics}
 execution: {batch_size: 50}
 """
 STAGES = [
+    "twin",
     "calibration",
-    "displacement-00000",
+    "displacement-00001",
     "dewarp-00001",
     "correlation_statistics-00001",
     "gather-displacement",
@@ -34,25 +35,35 @@ def undisturbed(tmp_path_factory):
     return folder
 
 
-def test_a_run_killed_in_each_stage_resumes_to_the_same_results_with_other_cores_and_batches(undisturbed, tmp_path):
+def test_a_full_disk_and_a_kill_in_each_stage_resume_to_the_same_results_with_other_cores_and_batches(
+    undisturbed, tmp_path
+):
     shutil.copytree(undisturbed / "data", tmp_path / "data")
     campaign = tmp_path / "campaign.yaml"
     campaign.write_text(CAMPAIGN.replace("50", "2, keep_dewarped: false"))
     command = [sys.executable, "-m", "pivuq_steps", "run", campaign, "--cores", "1"]
-    waiting = [tmp_path / f"results/logs/jet/{stage}.log" for stage in STAGES]
-    while waiting:  # a job opens its log when it starts to compute
-        with subprocess.Popen(command, start_new_session=True, stderr=subprocess.DEVNULL) as run:
-            try:
-                wait_until(lambda: any(log.exists() for log in waiting), 120)  # noqa: B023
-                if len(waiting) == len(STAGES):
-                    os.killpg(run.pid, signal.SIGSTOP)
-                    assert "another run" in pivuq("run", campaign).stderr
-            finally:
-                os.killpg(run.pid, signal.SIGKILL)
+    logs, dewarped = tmp_path / "results/logs/jet", tmp_path / "results/cases/jet/batches/dewarped"
+
+    # No file may grow beyond 80 kB, which stops the first store of images half-way.
+    limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (80_000, 80_000))
+    full = subprocess.run(
+        [*command, "cases/jet/inputs.sha256"], preexec_fn=limit, capture_output=True, text=True, check=False
+    )
+    assert "could not be made" in full.stderr.splitlines()[-1]
+    assert not list(dewarped.iterdir())
+
+    waiting = [logs / f"{stage}.log" for stage in STAGES]
+    for log in waiting:
+        log.unlink(missing_ok=True)
+    while waiting:
+        with killed_at(command, waiting):
+            if len(waiting) == len(STAGES):
+                assert "another run" in pivuq("run", campaign).stderr
+        assert len(list(dewarped.glob("*.zarr"))) <= 1
         waiting = [log for log in waiting if not log.exists()]
     assert pivuq("run", campaign, "--cores", "1").returncode == 0
     assert_same_results(undisturbed, tmp_path)
-    assert not list(tmp_path.glob("results/cases/jet/batches/dewarped/*"))
+    assert not list(dewarped.glob("*"))
 
 
 def test_two_dask_workers_give_the_same_results(undisturbed, tmp_path):

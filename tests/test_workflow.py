@@ -1,3 +1,4 @@
+import hashlib
 import json
 import os
 import re
@@ -11,8 +12,10 @@ from PIL import Image
 
 import pivuq_steps as steps
 from pivuq_steps.calibration.scores import rms
+from pivuq_steps.campaign.snakefile import plan_for
+from pivuq_steps.commands.run import progress_of
 from pivuq_steps.validation.scenes import errors
-from tests.helpers import SHIFT, pivuq, result, run_campaign, with_uncertainty, write_pairs
+from tests.helpers import ROOT, SHIFT, pivuq, result, run_campaign, with_uncertainty, write_pairs
 
 CAMPAIGN = """
 cases:
@@ -37,15 +40,15 @@ def campaign(tmp_path_factory):
     return folder, run_campaign(folder, CAMPAIGN)
 
 
-def planned(folder, text):
+def planned(folder, text, checkout=None):
     (folder / "changed.yaml").write_text(text, encoding="utf-8")
-    done = pivuq("run", folder / "changed.yaml", "-n")
+    done = pivuq("run", folder / "changed.yaml", "-n", cwd=checkout)
     assert done.returncode == 0, done.stderr
     return done.stdout + done.stderr
 
 
-def planned_rules(folder, text):
-    return set(re.findall(r"^(?:local)?rule (\w+):", planned(folder, text), re.MULTILINE)) - {"all"}
+def planned_rules(folder, text, checkout=None):
+    return set(re.findall(r"^(?:local)?rule (\w+):", planned(folder, text, checkout), re.MULTILINE)) - {"all"}
 
 
 @shared_run
@@ -126,13 +129,52 @@ def test_only_what_a_setting_feeds_runs_again(campaign):
 
 
 @shared_run
+def test_a_change_to_the_snr_code_runs_only_its_own_stages(campaign, tmp_path):
+    for name in ("pivuq_steps", "workflow"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy2(ROOT / "Snakefile", tmp_path)
+    with (tmp_path / "pivuq_steps/uncertainty/snr_metrics.py").open("a") as source:
+        source.write("_BINS = 20\n")
+    # The last two only list the method's scores on the twin.
+    assert planned_rules(campaign[0], CAMPAIGN, tmp_path) == {"trial", "snr", "gather", "calibration", "diagnostics"}
+
+
+@shared_run
+def test_the_log_moves_the_bar_to_its_end(campaign):
+    folder, _ = campaign
+    progress = progress_of(plan_for([folder / "campaign.yaml"], {}))
+    seen = set()
+    for line in (folder / "results/logs/snakemake.log").read_text("utf-8").splitlines():
+        progress.follow(line)
+        seen.add(progress.tasks[0].completed)
+    assert seen == {0, 1, 2, 3, 4, 5}
+
+
+@shared_run
 def test_new_images_run_only_their_batch_and_a_new_case_only_itself(campaign, tmp_path):
     folder = shutil.copytree(campaign[0], tmp_path / "moved")
     other = CAMPAIGN.replace("cases:", "cases:\n  other: {images: da*a/B1*}")
     assert set(re.findall(r"log: logs/(.*)/", planned(folder, other))) == {"other"}
-    write_pairs(folder / "da{t}a", 2, first=5)
-    stages = re.findall(r"log: .*/(?:displacement|dewarp|correlation_statistics)-(\d+)", planned(folder, CAMPAIGN))
-    assert stages == ["00001"] * 3
+    for first in (5, 6):  # one replaced, then one more
+        write_pairs(folder / "da{t}a", 1, first=first)
+        stages = re.findall(r"log: .*/(?:displacement|dewarp|correlation_statistics)-(\d+)", planned(folder, CAMPAIGN))
+        assert stages == ["00001"] * 3
+
+
+def test_an_unreadable_pair_is_skipped_and_listed_on_request_and_the_inputs_have_digests(tmp_path):
+    write_pairs(tmp_path / "data", 3)
+    (tmp_path / "data/B2a.tif").write_bytes(b"II*\0")
+    text = "cases: {jet: {images: data}}\nexecution: {skip_unreadable: true}"
+    done = run_campaign(tmp_path, text, "cases/jet/displacement.zarr", "cases/jet/inputs.sha256")
+    assert re.search(r'warning: case "jet": pair 1 was skipped: .*B2a\.tif', done.stderr)
+    assert re.search(r"to be skipped: .*B2a\.tif", pivuq("check", tmp_path / "campaign.yaml").stdout)
+    vectors = result(tmp_path, "jet", "displacement")
+    assert vectors.dx.isnull().all(("y", "x")).values.tolist() == [False, True, False]
+    assert "B2a.tif" in json.loads(vectors.skipped)["1"]
+    assert json.loads(vectors.versions)["numpy"] == np.__version__
+    files = sorted(tmp_path.glob("data/*"))
+    listing = "".join(f"{hashlib.sha256(path.read_bytes()).hexdigest()}  data/{path.name}\n" for path in files)
+    assert (tmp_path / "results/cases/jet/inputs.sha256").read_text() == listing
 
 
 def test_an_older_file_in_place_of_an_input_runs_again_and_leftovers_are_named(tmp_path):
