@@ -10,6 +10,7 @@ from snakemake.exceptions import WorkflowError
 from pivuq_steps.campaign import demo, lock
 from pivuq_steps.campaign.code import code_digest
 from pivuq_steps.campaign.outline import PROBE, SAMPLE
+from pivuq_steps.campaign.report import page_path
 from pivuq_steps.campaign.resources import memory, runtime
 from pivuq_steps.campaign.snakefile import given_campaign, plan_for
 from pivuq_steps.errors import InputError
@@ -41,6 +42,7 @@ rule all:
     default_target: True
     input:
         plan.targets(),
+        [page_path(plan)] * campaign.report,
 
 
 include: "workflow/rules/displacement.smk"
@@ -51,6 +53,7 @@ include: "workflow/rules/gather.smk"
 include: "workflow/rules/propagation.smk"
 include: "workflow/rules/multi_dt.smk"
 include: "workflow/rules/bos.smk"
+include: "workflow/rules/report.smk"
 
 
 if isinstance(plan.folder, demo.DemoFolder):

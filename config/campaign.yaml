@@ -69,6 +69,8 @@ uncertainty:
   methods: [correlation_statistics, snr, moment_of_correlation, image_matching] # by default, the first two
   propagate: correlation_statistics # a case with no images takes `imported`
 
+report: true # results/report.html, with its figures in results/report/
+
 execution:
   batch_size: 50 # pairs per job
   keep_dewarped: true

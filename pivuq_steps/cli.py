@@ -133,6 +133,8 @@ def _run(campaign: Path, cores: str, snakemake_options: Sequence[str]) -> None:
     plan = plan_for([campaign], {})
     for name, recording in plan.recordings.items():
         print(f"{name}: {len(recording)} pair{'s' * (len(recording) != 1)}", file=sys.stderr)
+    page = plan.output / "report.html"
+    before = _written(page)
     launch(plan, campaign, cores, snakemake_options)
     if not snakemake_options:
         messages = warnings_of(plan)
@@ -141,6 +143,12 @@ def _run(campaign: Path, cores: str, snakemake_options: Sequence[str]) -> None:
         for warning in messages:
             print(f"warning: {warning}", file=sys.stderr)
         print(f"Results are in {plan.output}. Open each .zarr store with xarray.open_zarr.")
+    if page.exists() and (not snakemake_options or _written(page) != before):  # options may ask for less, as -n does
+        print(f"The report is {page}" if plan.campaign.report else f"{page} is from an earlier run.")
+
+
+def _written(path: Path) -> int | None:
+    return path.stat().st_mtime_ns if path.exists() else None
 
 
 def main() -> None:

@@ -2,6 +2,7 @@ import os
 import signal
 import subprocess
 import sys
+import textwrap
 import time
 import warnings
 from contextlib import contextmanager, suppress
@@ -26,6 +27,8 @@ def pivuq(*arguments, cwd=None, env=None):
 
 
 def run_campaign(folder, text, *options, succeeds=True):
+    """Without the report, unless `text` asks for it."""
+    text = text if "report:" in text else textwrap.dedent(text) + "\nreport: false\n"
     (folder / "campaign.yaml").write_text(text, encoding="utf-8")
     done = pivuq("run", folder / "campaign.yaml", "--cores", "2", *options)
     assert (done.returncode == 0) == succeeds, done.stdout + done.stderr

@@ -1,16 +1,26 @@
 import os
+import re
 import subprocess
 import sys
 import zipfile
 
 import numpy as np
+import pytest
 import xarray as xr
 
 from pivuq_steps.calibration.scores import rms, rms_ratio
 from pivuq_steps.synthetic.demo import JET_RMS, PLUME, demo_flow, jet_speed
 from pivuq_steps.validation.scenes import errors, sigmas
 from pivuq_steps.validation.schlieren import true_index
+from tests.browser import PHONE, chromium, problems, visit
 from tests.helpers import ROOT, pivuq, result
+
+PROPAGATED = ("correlation_statistics", "calibrated")
+shared_run = pytest.mark.xdist_group("demo")
+
+
+def figures(folder):
+    return {path: path.stat().st_mtime_ns for path in folder.glob("results/report/*/*/*.png")}
 
 
 def assert_demo_is_right(folder):
@@ -33,11 +43,49 @@ def assert_demo_is_right(folder):
     assert rms(error.mean("x")) < 0.3 * rms(uncorrected.mean("x"))  # at one point, 50 pairs leave too much chance
 
 
-def test_plain_snakemake_runs_the_demo(tmp_path):
-    command = [sys.executable, "-m", "snakemake", "--cores", "2", "--directory", tmp_path]
+def snakemake(folder, *options):
+    command = [sys.executable, "-m", "snakemake", "--cores", "2", "--directory", folder, *options]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
-    assert_demo_is_right(tmp_path)
+    return done.stdout + done.stderr
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("demo")
+    snakemake(folder)
+    return folder
+
+
+@shared_run
+def test_plain_snakemake_runs_the_demo(demo):
+    assert_demo_is_right(demo)
+
+
+@shared_run
+def test_the_demos_report_works_in_a_browser(demo):
+    with chromium() as browser:
+        for width in (1280, PHONE):
+            visit(browser, demo / "results/report.html", width)
+            assert problems(browser) == []
+        assert browser.execute_script("return document.images.length") == len(figures(demo)) > 50
+        rows = browser.execute_script("return [...document.querySelectorAll('.overview tr')].map(row => row.innerText)")
+    verdicts = {row.split()[0]: row for row in rows}
+    assert f"sigma is {result(demo, 'wake', 'calibration').rms_ratio.loc[PROPAGATED]:.2f} times" in verdicts["wake"]
+    for name, label in {"wake": "Passed", "dt10": "Not checked", "jet": "Corrected", "ball": "Converged"}.items():
+        assert label in verdicts[name]
+
+
+@shared_run
+def test_a_changed_case_redraws_only_itself_and_the_page(demo):
+    before = figures(demo)
+    for name in ("zarr.json", ".snakemake_timestamp"):  # as if written again; dt12 shares a job with its group
+        (demo / "results/cases/dt12/diagnostics.zarr" / name).touch()
+    rules = re.findall(r"^(?:local)?rule (\w+?)(?:_\d+)?:", snakemake(demo), re.MULTILINE)
+    assert rules == ["figures", "page", "all"]
+    after = figures(demo)
+    assert after.keys() == before.keys()
+    assert {path.parent.name for path in after if after[path] != before[path]} == {"dt12"}
 
 
 def test_the_wheel_runs_its_demo_from_an_empty_folder(tmp_path):
@@ -48,6 +96,7 @@ def test_the_wheel_runs_its_demo_from_an_empty_folder(tmp_path):
     done = pivuq("demo", cwd=tmp_path / "empty", env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
     assert done.returncode == 0, done.stderr
     assert "warning" not in done.stderr
+    assert done.stdout.splitlines()[-1] == f"The report is {tmp_path / 'empty/pivuq-demo/results/report.html'}"
     assert str(tmp_path / "site") in (tmp_path / "empty/pivuq-demo/results/logs/snakemake.log").read_text()
     assert_demo_is_right(tmp_path / "empty/pivuq-demo")
 

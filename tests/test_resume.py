@@ -12,6 +12,7 @@ from tests.helpers import assert_same_results, killed_at, pivuq, run_campaign, w
 CAMPAIGN = """
 cases: {jet: {images: data, scale: 0.1 mm, dt: 1 ms}}
 uncertainty: {methods: correlation_statistics}
+report: false
 execution: {batch_size: 50}
 """
 STAGES = [

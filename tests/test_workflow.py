@@ -25,6 +25,7 @@ cases:
     scale: 0.1 mm
     dt: 1e-3
     averages: {row: {y: 5 mm}, all: {}}
+report: false
 execution: {batch_size: 3}
 """
 CASE = "Düse 1"

@@ -1,68 +1,105 @@
 """What a user should do about a case's diagnostics and calibration."""
 
+from collections.abc import Iterator
+
 import xarray as xr
 
-from pivuq_steps.calibration.diagnostics import UNRESOLVED
+UNRESOLVED = 0.4
+"""Noise alone makes `unresolved` about 0.25. Above this limit, scales that the windows miss add to the error."""
+FAITHFUL = (0.7, 1.4)
+"""The range of `mismatch_ratio` in which a twin resembles its recording."""
+CALIBRATED = (0.8, 1.25)
+"""The range of `rms_ratio` in which a method's sigmas match the twin's errors."""
+
+Finding = tuple[str, str, str]
+"""A topic, one sentence of cause and one of remedy."""
 
 
 def advice(
     diagnostics: xr.Dataset, calibration: xr.Dataset | None, *, imported: bool, method: str, form: str | None
 ) -> list[str]:
-    """One sentence of cause and one of remedy for each finding. `method` and `form` made the propagated sigmas."""
-    messages = []
+    """The `findings` as messages."""
+    found = findings(diagnostics, calibration, imported=imported, method=method, form=form)
+    return [f"{cause} {remedy}" for _, cause, remedy in found]
+
+
+def findings(
+    diagnostics: xr.Dataset, calibration: xr.Dataset | None, *, imported: bool, method: str, form: str | None
+) -> Iterator[Finding]:
+    """All that deserves a warning. `method` and `form` made the propagated sigmas."""
     if (degree := float(diagnostics.peak_locking)) > 0.3:
-        messages.append(
+        yield (
+            "peak locking",
             f"displacements cluster at whole pixels (peak locking {degree:.2f}, where 0 is none and 1 is total), "
-            "a bias that the error bars leave out. Defocus slightly, or record at several dt."
+            "a bias that the error bars leave out.",
+            "Defocus slightly, or record at several dt.",
         )
     if (share := float(diagnostics.saturation)) > 0.01:
-        messages.append(
-            f"{share:.1%} of the pixels are saturated, which blunts the particle images. Lower the light or the gain, "
-            "or mask the reflections."
+        yield (
+            "saturation",
+            f"{share:.1%} of the pixels are saturated, which blunts the particle images.",
+            "Lower the light or the gain, or mask the reflections.",
         )
     if (share := float(diagnostics.outlier_share)) > 0.05:
-        messages.append(
-            f"{share:.0%} of the vectors were outliers; they have no error bars and are left out of the statistics. "
-            "Use larger windows, mask unseeded regions or subtract the background."
+        yield (
+            "outliers",
+            f"{share:.0%} of the vectors were outliers; they have no error bars and are left out of the statistics.",
+            "Use larger windows, mask unseeded regions or subtract the background.",
         )
     if (share := float(diagnostics.no_sigma_share)) > 0.2 and method != "imported":
-        messages.append(
+        yield (
+            "missing error bars",
             f"{share:.0%} of the measured vectors have no error bars, because their windows hold too little signal or "
-            "the vectors miss the correlation peak. Use larger windows, or subtract the background."
+            "the vectors miss the correlation peak.",
+            "Use larger windows, or subtract the background.",
         )
     if (share := float(diagnostics.unresolved_share)) > 0.2:
-        messages.append(
+        yield (
+            "unresolved scales",
             f"in {share:.0%} of the field the flow varies on scales that the windows do not resolve, so the error bars "
-            f"are too small where `unresolved` exceeds {UNRESOLVED} in diagnostics.zarr. Use a smaller last window."
+            f'are too small where the map "unresolved" in diagnostics.zarr exceeds {UNRESOLVED}.',
+            "Use a smaller last window.",
         )
-    return messages + ([] if calibration is None else _from_twin(calibration, imported, method, form))
+    if calibration is not None:
+        yield from _from_twin(calibration, imported, method, form)
 
 
-def _from_twin(calibration: xr.Dataset, imported: bool, method: str, form: str | None) -> list[str]:
-    messages = []
+def _from_twin(calibration: xr.Dataset, imported: bool, method: str, form: str | None) -> Iterator[Finding]:
     if (diameter := float(calibration.particle_diameter)) < 1.5:
-        messages.append(
+        yield (
+            "small particles",
             f"the particle images are only {diameter:.1f} px across, so expect peak locking, which the error bars "
-            "leave out. Defocus until they are 2 to 3 px."
+            "leave out.",
+            "Defocus until they are 2 to 3 px.",
         )
     if (jitter := float(calibration.jitter)) > 0.1:
-        messages.append(
+        yield (
+            "jitter",
             f"particles within a window move apart by {jitter:.2f} px. If that is not Brownian motion, it is eddies "
-            "smaller than the window, which the error bars leave out. Use a smaller last window."
+            "smaller than the window, which the error bars leave out.",
+            "Use a smaller last window.",
         )
-    if (ratio := float(calibration.mismatch_ratio)) > 1.4 or ratio < 0.7:
-        messages.append(
+    if _outside(ratio := float(calibration.mismatch_ratio), FAITHFUL):
+        yield (
+            "unlike twin",
             f"the frames differ {ratio:.1f} times as much as those of their twin, so only correlation_statistics "
-            "can be trusted here. Mask unseeded regions and reflections, or subtract the background."
+            "can be trusted here.",
+            "Mask unseeded regions and reflections, or subtract the background.",
         )
     if imported:
-        messages.append(
-            "the vectors are imported, so the twin describes the images but not the program that evaluated them. "
-            "Only correlation_statistics includes that program's own errors, and their correlation is modelled."
+        yield (
+            "imported vectors",
+            "the vectors are imported, so the twin describes the images but not the program that evaluated them.",
+            "Only correlation_statistics includes that program's own errors, and their correlation is modelled.",
         )
-    elif (ratio := float(calibration.rms_ratio.sel(estimator=method, form=form))) > 1.25 or ratio < 0.8:
-        messages.append(
-            f"on the twin, the sigmas of {method} ({form} form) are {ratio:.2f} times the true errors. "
-            "Propagate a method whose rms_ratio in calibration.zarr is nearer 1."
+    elif _outside(ratio := float(calibration.rms_ratio.sel(estimator=method, form=form)), CALIBRATED):
+        yield (
+            "poor method",
+            f"on the twin, the sigmas of {method} ({form} form) are {ratio:.2f} times the true errors.",
+            "Propagate a method whose rms_ratio in calibration.zarr is nearer 1.",
         )
-    return messages
+
+
+def _outside(value: float, limits: tuple[float, float]) -> bool:
+    """NaN is not."""
+    return value < limits[0] or value > limits[1]

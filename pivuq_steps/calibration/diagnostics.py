@@ -4,14 +4,13 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from pivuq_steps.calibration.advice import UNRESOLVED
 from pivuq_steps.displacement.outliers import filled
 from pivuq_steps.displacement.response import restored
 from pivuq_steps.displacement.windows import grid_at
 from pivuq_steps.flags import Flag
 from pivuq_steps.labels import PIXELS, VECTORS, labelled, per_pair, require
 
-UNRESOLVED = 0.4
-"""Noise alone makes `unresolved` about 0.25. Above this limit, scales that the windows miss add to the error."""
 _REACH = 64  # px; the whole-pixel displacements that are looked at for peak locking
 _FEWEST_PER_PIXEL = 200
 _EVEN = 0.4  # a whole-pixel bin counts if both its neighbours hold this share of its vectors

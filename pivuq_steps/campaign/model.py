@@ -183,6 +183,8 @@ class Campaign(Section):
     """Groups of cases for the peak-locking correction, by name."""
     bos: dict[Name, Bos] = {}
     """BOS measurements, by name."""
+    report: bool = True
+    """`false` leaves out [the report](report.md) and its figures."""
     execution: Execution = Execution()
 
     @field_validator("cases", "multi_dt", "bos")

@@ -11,7 +11,7 @@ _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8  # from glibc's malloc
 _YOUNG_OBJECTS = 50_000
 
 
-def prepare(*, distributed: bool) -> None:
+def prepare(*, distributed: bool, dask: bool = True) -> None:
     # A job's threads are dask's. The libraries read these when they load, and would each start as many again.
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "TIFFFILE"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
@@ -22,6 +22,8 @@ def prepare(*, distributed: bool) -> None:
 
     if not distributed:  # dask and xarray would load it only to ask whether it is in use
         sys.modules["distributed"] = None  # type: ignore[assignment]
+    if not dask:  # and so would xarray load this
+        sys.modules["dask"] = None  # type: ignore[assignment]
 
     # Keep one pair's memory for the next, rather than have the system take it back and clear it.
     if sys.platform == "linux":

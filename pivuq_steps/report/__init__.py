@@ -1,0 +1,1 @@
+"""The report: verdicts and figures from datasets, and one page from those."""

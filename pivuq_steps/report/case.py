@@ -1,0 +1,153 @@
+"""The report on one case."""
+
+import json
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+import xarray as xr
+
+from pivuq_steps.calibration.advice import findings
+from pivuq_steps.report.case_figures import field_sections, method_ranges, series_sections, unresolved_map
+from pivuq_steps.report.content import Concern, Facts, Section, Subject, Verdict
+from pivuq_steps.report.drawing import styled
+from pivuq_steps.report.sampling import finite, median, rms, sampled
+from pivuq_steps.report.verdict import outcome, rests_on_twin, typical, verdict
+from pivuq_steps.report.wording import UNKNOWN, capital, counted, number, percent, spoken
+
+Stores = Mapping[str, xr.Dataset]
+"""A case's results by the names of their stores, lazy or not."""
+
+_FIELDS = [prefix + name for name in ("u", "v", "w", "vorticity", "divergence") for prefix in ("", "sigma_")]
+_STATISTICS = [
+    prefix + name
+    for name in ("mean_u", "mean_v", "mean_w", "R_uu", "R_vv", "R_uv", "R_uu_corrected", "R_vv_corrected", "tke")
+    for prefix in ("", "sigma_")
+] + ["n_valid", "n_eff_u", "n_eff_v"]
+_DIAGNOSTICS = {
+    "outlier_share": ("Outliers replaced", percent),
+    "no_sigma_share": ("Measured vectors without sigma", percent),
+    "peak_locking": ("Peak locking, from 0 to 1", "{:.2f}".format),
+    "saturation": ("Saturated pixels", percent),
+    "unresolved_share": ("Field with unresolved scales", percent),
+}
+_TWIN = {
+    "particle_diameter": ("Particle image diameter", "{:.1f} px".format),
+    "seeding": ("Seeding", "{:.2g} per px".format),
+    "jitter": ("Jitter of single particles", "{:.2f} px".format),
+    "mismatch_ratio": ("Mismatch of the frames, real over twin", "{:.2f}".format),
+}
+
+
+class CaseReport:
+    """`settings` are those that the stores record, by stage. `concerns` arose while they were computed.
+
+    With `schlieren`, the vectors are those of a BOS pattern, and no velocities.
+    """
+
+    def __init__(
+        self, stores: Stores, settings: Facts, concerns: Sequence[Concern] = (), *, schlieren: bool = False
+    ) -> None:
+        self.stores, self.settings, self.concerns = stores, settings, concerns
+        self.fields = sampled(stores["fields"], *_FIELDS)
+        self.statistics = stores["statistics"][[key for key in _STATISTICS if key in stores["statistics"]]].load()
+        self.sigmas = {
+            name: sampled(store, "sigma_dx", "sigma_dy") for name, store in stores.items() if "sigma_dx" in store
+        }
+        self.facts: Facts = self._processing() | self._numbers() | {"schlieren": schlieren}
+        self.facts["outcome"] = outcome(self.facts)
+
+    def verdict(self) -> Verdict:
+        made_by = {key: self.facts[key] for key in ("imported", "method", "form")}
+        found = findings(self.stores["diagnostics"], self.stores.get("calibration"), **made_by)
+        moot = {"poor method"} if self.facts["outcome"] == "unscored" else set()
+        concerns = [Concern(topic, capital(cause), remedy) for topic, cause, remedy in found if topic not in moot]
+        return verdict(self.facts, [*concerns, *self.concerns])
+
+    def subject(self, name: str) -> Subject:
+        """With all figures drawn."""
+        with styled():
+            sections = [
+                *field_sections(self.fields, self.statistics, schlieren=self.facts["schlieren"]),
+                *series_sections(self.stores["fields"], self.statistics, self.stores.get("averages")),
+                self._methods(),
+                self._recording(),
+            ]
+        return Subject("cases", name, self.verdict(), typical(self.facts), self.facts, list(filter(None, sections)))
+
+    def _processing(self) -> Facts:
+        vectors, twin, chosen = self.stores["displacement"], self.stores.get("calibration"), self.settings["fields"]
+        imported, window = vectors.source == "imported", vectors.attrs.get("window")
+        correlations = {
+            "given": chosen["error_correlation"] is not None,
+            "twin": not imported and twin is not None and bool(twin.error_correlation.notnull().all()),
+            "windows": window is not None,
+            "none": True,
+        }
+        return {
+            "pairs": vectors.sizes["pair"],
+            "skipped": json.loads(vectors.attrs.get("skipped", "{}")),
+            "grid": [vectors.sizes["x"], vectors.sizes["y"]],
+            "imported": imported,
+            "window": window,
+            "evaluation": None if imported else self.settings["displacement"],
+            "method": chosen["propagate"],
+            "form": self.sigmas[chosen["propagate"]].attrs.get("form"),
+            "error_correlation": next(name for name, applies in correlations.items() if applies),
+            "statistics_form": self.statistics.form,
+        }
+
+    def _numbers(self) -> Facts:
+        fields, statistics, method = self.fields, self.statistics, self.settings["fields"]["propagate"]
+        sigmas, twin = self.sigmas[method], self.stores.get("calibration", xr.Dataset())
+        ratio, coverage = self._score(method)
+        return {
+            "sampled_pairs": fields.sizes["pair"],
+            "sigma_px": median(sigmas.sigma_dx, sigmas.sigma_dy) if sigmas.sigma_dx.units == "px" else None,
+            "sigma_velocity": median(fields.sigma_u, fields.sigma_v),
+            "velocity_unit": fields.u.units,
+            "rms_speed": rms(np.hypot(fields.u.values, fields.v.values)),
+            "share_with_sigma": finite(fields.sigma_u).size / fields.sigma_u.size,
+            "sigma_vorticity": median(fields.sigma_vorticity),
+            "vorticity_unit": fields.vorticity.units,
+            "n_valid": int(statistics.n_valid.max()),
+            "n_eff": median(np.minimum(statistics.n_eff_u.values, statistics.n_eff_v.values)),
+            "sigma_mean": median(statistics.sigma_mean_u, statistics.sigma_mean_v),
+            "rms_ratio": ratio,
+            "coverage": coverage,
+            **{key: median(self.stores["diagnostics"][key]) for key in _DIAGNOSTICS},
+            **{key: median(twin.get(key, np.nan)) for key in _TWIN},
+        }
+
+    def _score(self, method: str) -> tuple[float | None, float | None]:
+        """A method's ratio and coverage on the twin, which knows only our own vectors and the default SNR metric."""
+        attrs = self.sigmas[method].attrs
+        default = (attrs.get("metric", "ppr"), attrs.get("correlation", "standard")) == ("ppr", "standard")
+        if "calibration" not in self.stores or self.stores["displacement"].source == "imported" or not default:
+            return None, None
+        score = self.stores["calibration"].sel(estimator=method, form=attrs["form"])
+        return median(score.rms_ratio), median(score.coverage)
+
+    def _methods(self) -> Section:
+        table = [["Method", "Median sigma", "Twin: sigma over error", "Twin: within one sigma"]]
+        for name, sigmas in self.sigmas.items():
+            form, (ratio, coverage) = sigmas.attrs.get("form"), self._score(name)
+            remarks = ["propagated"] * (name == self.facts["method"]) + ["as published"] * (form == "paper")
+            remarks += ["scaled on the twin"] * rests_on_twin(name, form)
+            label = capital(spoken(name)) + f" ({', '.join(remarks)})" * bool(remarks)
+            sigma = number(median(sigmas.sigma_dx, sigmas.sigma_dy), sigmas.sigma_dx.units)
+            table.append([label, sigma, UNKNOWN if ratio is None else f"{ratio:.2f}", percent(coverage)])
+        if len(self.sigmas) == 1 and self.facts["rms_ratio"] is None:
+            return Section("Methods compared")
+        note = (
+            f"Both components, in {counted(self.facts['sampled_pairs'], 'pair')}. Ideal scores are 1 and 68 %. "
+            "A method that is scaled on the twin has a ratio near 1 there by construction."
+        )
+        return Section("Methods compared", note, method_ranges(self.sigmas), table)
+
+    def _recording(self) -> Section:
+        facts = self.facts
+        values = {"Vectors per pair": "{} × {}".format(*facts["grid"])}
+        values["Last window"] = f"{facts['window']} px" if facts["window"] else "not known"
+        for key, (label, show) in (_DIAGNOSTICS | (_TWIN if "calibration" in self.stores else {})).items():
+            values[label] = "not known" if facts[key] is None else show(facts[key])
+        return Section("Diagnostics", "", unresolved_map(self.stores["diagnostics"], self.fields), values=values)

@@ -1,0 +1,164 @@
+"""A methods text for a paper, from the facts of all subjects."""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
+
+from pivuq_steps.report.content import Facts
+from pivuq_steps.report.wording import listed, number, percent, span, spoken, unit
+
+_MST = "Meas. Sci. Technol."
+REFERENCES = {
+    "Adatrao et al. 2021": "Adatrao S, Bertone M and Sciacchitano A (2021) Multi-Δt approach for peak-locking error "
+    f"correction and uncertainty quantification in PIV. {_MST} 32, 054003.",
+    "Bhattacharya et al. 2018": "Bhattacharya S, Charonko J J and Vlachos P P (2018) Particle image velocimetry (PIV) "
+    f"uncertainty quantification using moment of correlation (MC) plane. {_MST} 29, 115301.",
+    "Moumen et al. 2022": "Moumen A, De Briey V, Atoui O, Laboureur D, Gallant J and Hendrick P (2022) Monte "
+    "Carlo-based a posteriori uncertainty quantification for background-oriented schlieren measurements. "
+    "J. Vis. 25, 945–965.",
+    "Sciacchitano and Wieneke 2016": "Sciacchitano A and Wieneke B (2016) PIV uncertainty propagation. "
+    f"{_MST} 27, 084006.",
+    "Sciacchitano et al. 2013": "Sciacchitano A, Wieneke B and Scarano F (2013) PIV uncertainty quantification by "
+    f"image matching. {_MST} 24, 045302.",
+    "Wieneke 2015": f"Wieneke B (2015) PIV uncertainty quantification from correlation statistics. {_MST} 26, 074002.",
+    "Xue 2014": "Xue Z (2014) Particle image velocimetry correlation signal-to-noise metrics, particle image pattern "
+    "mutual information and measurement uncertainty quantification. MS thesis, Virginia Polytechnic Institute and "
+    "State University.",
+}
+_METHODS = {
+    "correlation_statistics": "correlation statistics (Wieneke 2015)",
+    "snr": "the correlation's signal-to-noise ratio (Xue 2014)",
+    "moment_of_correlation": "the moment of correlation (Bhattacharya et al. 2018)",
+    "image_matching": "image matching (Sciacchitano et al. 2013)",
+}
+_CORRELATIONS = {
+    "given": "a prescribed spatial correlation of the errors",
+    "twin": "the errors' spatial correlation as measured on synthetic images",
+    "windows": "the errors' spatial correlation as modelled from the windows",
+    "none": "spatially independent errors",
+}
+_SCORE = "On synthetic images matched to the recording, the estimates were {ratio} times the true rms error"
+_UNLIKE = "Synthetic images could not be matched to the recording, so the estimates were not verified."
+_CHECKS = {
+    "passed": _SCORE + " and covered {coverage} of the errors.",
+    "failed": _SCORE + " and covered {coverage} of the errors, so they are not calibrated.",
+    "scaled": "The estimates were scaled to the errors of synthetic images matched to the recording, and not verified "
+    "independently.",
+    "scaled to unlike twin": "The estimates were scaled on synthetic images that did not resemble the recording, so "
+    "they are not reliable.",
+    "unlike twin": _UNLIKE,
+    "no twin": _UNLIKE,
+}
+_ALIKE = ("evaluation", "window", "method", "form", "outcome", "error_correlation", "velocity_unit", "statistics_form")
+_MOST_NAMES = 8
+
+
+def paragraphs(subjects: Sequence[Facts], version: str) -> list[str]:
+    """One for each set of cases that were treated alike, and for each group. `subjects` are `Subject`s as dicts."""
+    alike = defaultdict(list)
+    for subject in subjects:
+        if subject["kind"] == "cases":
+            facts = subject["facts"]
+            alike[repr([*(facts[key] for key in _ALIKE), facts["schlieren"], facts["n_eff"] is None])].append(subject)
+    texts = [" ".join(_cases(cases)) for cases in alike.values()]
+    writers = {"multi_dt": _multi_dt, "bos": _bos}
+    texts += [writers[part["kind"]](part["name"], part["facts"]) for part in subjects if part["kind"] in writers]
+    ending = (
+        f"The analysis used pivuq-steps {version}. All uncertainties are standard (68 %) ones. Those of the vectors "
+        "leave out peak locking, scales that the windows do not resolve, undetected outliers, and errors of the "
+        "magnification, pulse separation and perspective."
+    )
+    return [*filter(None, texts), ending]
+
+
+def references(texts: Sequence[str]) -> list[str]:
+    """Those that the paragraphs cite."""
+    return [entry for key, entry in REFERENCES.items() if any(f"({key})" in text for text in texts)]
+
+
+def _cases(cases: Sequence[Facts]) -> Iterator[str]:
+    facts, names = cases[0]["facts"], [f"“{case['name']}”" for case in cases]
+
+    def ranged(key: str, show: Callable[[float], str] = number) -> str:
+        return span((case["facts"][key] for case in cases), show)
+
+    which = f"{len(names)} cases, {names[0]} among them" if len(names) > _MOST_NAMES else listed(names)
+    pairs = span((case["facts"]["pairs"] - len(case["facts"]["skipped"]) for case in cases), "{:,}".format)
+    opening = f"For {which} ({pairs} pair{'s' * (pairs != '1')}{' each' * (len(cases) > 1)}),"
+    if evaluation := facts["evaluation"]:
+        windows = listed([str(window) for window in evaluation["windows"]])
+        yield (
+            f"{opening} displacements were found by cross-correlation "
+            f"{'with image deformation, in passes ' * (len(evaluation['windows']) > 1)}with "
+            f"{evaluation['weighting'].replace('gauss', 'Gauss')} windows of {windows} px and "
+            f"{percent(evaluation['overlap'])} overlap."
+        )
+    else:
+        windows = f" with {facts['window']} px windows" * bool(facts["window"])
+        yield f"{opening} the vectors were computed by another program{windows}."
+    if facts["outcome"] == "no vectors":
+        yield "No valid vector was found."
+        return
+    if evaluation:
+        share = ranged("outlier_share", percent)
+        yield f"A normalised median test rejected {'none' if share == percent(0) else share} of the vectors."
+
+    speed = facts["velocity_unit"]
+    if facts["outcome"] == "no sigmas":
+        yield "The vectors have no uncertainty estimates."
+    else:
+        method = _METHODS.get(facts["method"], spoken(facts["method"]))
+        origin = "supplied by that program" if facts["method"] == "imported" else f"estimated from {method}"
+        origin += ", as modified in pivuq-steps" * (facts["form"] == "calibrated")
+        medians = [f"{ranged('sigma_px')} px"] * (facts["sigma_px"] is not None)
+        medians += [f"{ranged('sigma_velocity')} {speed}"] * (speed != "px/pair" and bool(facts["sigma_velocity"]))
+        yield (
+            f"Each vector's uncertainty was {origin}"
+            + f"; its median was {', or '.join(medians)}" * bool(medians)
+            + "."
+        )
+        score = {"ratio": ranged("rms_ratio", "{:.2f}".format), "coverage": ranged("coverage", percent)}
+        yield _CHECKS.get(facts["outcome"], "These estimates were not verified.").format(**score)
+    if any(concern["topic"] == "unresolved scales" for case in cases for concern in case["verdict"]["concerns"]):
+        yield (
+            f"In {ranged('unresolved_share', percent)} of the field, the windows did not resolve the flow, so the "
+            "errors there exceed the estimates."
+        )
+    if facts["schlieren"]:
+        return
+    if facts["sigma_vorticity"] is not None:
+        yield (
+            "Propagation to the vorticity (Sciacchitano and Wieneke 2016), with "
+            f"{_CORRELATIONS[facts['error_correlation']]}, gave a median uncertainty of {ranged('sigma_vorticity')} "
+            f"{unit(facts['vorticity_unit'])}."
+        )
+    if facts["n_eff"] is not None:
+        fits = ", here from autoregressive fits" * (facts["statistics_form"] == "calibrated")
+        yield (
+            f"The statistics rest on a median of {ranged('n_eff', '{:,.0f}'.format)} effectively independent samples "
+            f"(Sciacchitano and Wieneke 2016){fits}, and the mean velocity has a median uncertainty of "
+            f"{ranged('sigma_mean')} {speed}."
+        )
+
+
+def _multi_dt(name: str, facts: Facts) -> str:
+    if not facts["good_share"]:
+        return ""
+    how = "by regression" if facts["form"] == "paper" else "here by fitting a sinusoidal bias"
+    return (
+        f"In “{name}”, peak locking was corrected from {len(facts['dt'])} pulse separations of "
+        f"{span(facts['dt'], lambda dt: f'{dt * 1e6:.4g}')} µs (Adatrao et al. 2021), {how}. The fit was "
+        f"well posed at {percent(facts['good_share'])} of the points, where the corrected mean of "
+        f"{facts['component']} has a median uncertainty of {number(facts['sigma_mean'], facts['velocity_unit'])}."
+    )
+
+
+def _bos(name: str, facts: Facts) -> str:
+    how = "Abel inversion" if facts["method"] == "abel" else "Poisson integration"
+    text = f"The {'mean ' * (facts['frames'] == 'mean')}density of “{name}” was reconstructed by {how}."
+    if facts["sigma_density"] is None or not facts["budget"]:
+        return f"{text} It has no uncertainty estimate."
+    return (
+        f"{text} Its uncertainty, a median of {number(facts['sigma_density'], 'kg/m^3')}, was found from "
+        f"{'up to ' * (facts['fields'] > 1)}{facts['samples']:,} Monte Carlo samples (Moumen et al. 2022) of these "
+        f"sources: {listed(list(facts['budget']))}. The errors of neighbouring vectors were taken as {facts['errors']}."
+    )

@@ -1,0 +1,137 @@
+"""How far a case's error bars can be trusted."""
+
+import math
+from collections.abc import Iterator
+
+from pivuq_steps.calibration.advice import CALIBRATED, FAITHFUL
+from pivuq_steps.report.content import Concern, Facts, Level, Verdict
+from pivuq_steps.report.wording import counted, listed, number, percent
+
+_COVERED = [math.erf(ratio / math.sqrt(2)) for ratio in CALIBRATED]  # what those ratios mean for Gaussian errors
+_ENOUGH_SAMPLES = 50  # below this N_eff the stresses' intervals cover too little
+_OUTCOMES: dict[str, tuple[Level, str, str]] = {
+    "no vectors": ("bad", "No vectors", "No pair has a measured vector."),
+    "no sigmas": ("bad", "No error bars", "The vectors have no uncertainties, so neither have the fields."),
+    "imported sigmas": ("unknown", "Not checked", "The error bars came with the vectors, and nothing here tests them."),
+    "no twin": ("unknown", "Not checked", "No twin could be made of these images, so the error bars are untested."),
+    "imported vectors": (
+        "unknown",
+        "Not checked",
+        "The vectors are imported. The twin cannot reproduce the program that made them, so it does not test their "
+        "error bars.",
+    ),
+    "unscored": ("unknown", "Not checked", "The twin has no score for this method with these settings."),
+    "unlike twin": (
+        "unknown",
+        "Inconclusive",
+        "The real frames differ {mismatch} times as much as the twin's, so its check says little about them. "
+        "These error bars do not rest on the twin.",
+    ),
+    "scaled to unlike twin": (
+        "bad",
+        "Unreliable",
+        "The error bars were scaled on a twin that does not resemble the recording: the real frames differ "
+        "{mismatch} times as much as the twin's.",
+    ),
+    "scaled": (
+        "unknown",
+        "Scaled to twin",
+        "The error bars were scaled on the twin, so they pass its check by construction, which is no test: {score}.",
+    ),
+    "failed": ("bad", "Failed", "The error bars failed the twin's check: {score}."),
+    "passed": ("good", "Passed", "The error bars passed the twin's check: {score}."),
+}
+
+
+def outcome(facts: Facts) -> str:
+    """What the twin's check amounts to."""
+    scaled = rests_on_twin(facts["method"], facts["form"])
+    ratio, coverage, mismatch = facts["rms_ratio"], facts["coverage"], facts["mismatch_ratio"]
+    if not facts["n_valid"]:
+        return "no vectors"
+    if facts["no_sigma_share"] == 1:
+        return "no sigmas"
+    if facts["method"] == "imported":
+        return "imported sigmas"
+    if mismatch is None:
+        return "no twin"
+    faithful = FAITHFUL[0] <= mismatch <= FAITHFUL[1]
+    if scaled and not faithful:
+        return "scaled to unlike twin"
+    if facts["imported"]:
+        return "imported vectors"
+    if not faithful:
+        return "unlike twin"
+    if ratio is None or coverage is None:
+        return "unscored"
+    if not CALIBRATED[0] <= ratio <= CALIBRATED[1]:
+        return "failed"
+    return "scaled" if scaled else "passed" if _COVERED[0] <= coverage <= _COVERED[1] else "failed"
+
+
+def rests_on_twin(method: str, form: str | None) -> bool:
+    return form == "calibrated" and method != "correlation_statistics"
+
+
+def verdict(facts: Facts, concerns: list[Concern]) -> Verdict:
+    """The typical uncertainty, the check's outcome and what could not be looked at, with all warnings."""
+    level, label, check = _OUTCOMES[facts["outcome"]]
+    score = (
+        f"there, sigma is {number(facts['rms_ratio'], digits=3)} times the true error, and "
+        f"{percent(facts['coverage'])} of the errors lie within it (ideally 1 and 68 %)"
+    )
+    sentences = [_typical(facts), check.format(score=score, mismatch=number(facts["mismatch_ratio"]))]
+    concerns = [*concerns, *_concerns(facts, {concern.topic for concern in concerns})]
+    if level == "good" and concerns:
+        level, label = "caution", "Passed, with warnings"
+        sentences.append("That check does not cover the warnings below.")
+    if facts["skipped"]:
+        sentences.append(f"{counted(len(facts['skipped']), 'unreadable pair')} had to be skipped.")
+    if facts["n_valid"] == 1:
+        sentences.append("A single sample gives no time statistics.")
+    looks = {"peak_locking": "peak locking", "unresolved_share": "unresolved scales", "saturation": "saturation"}
+    if facts["n_valid"] and (unseen := [words for key, words in looks.items() if facts[key] is None]):
+        sentences.append(f"The data do not allow a test for {listed(unseen, 'or')}.")
+    return Verdict(level, label, " ".join(filter(None, sentences)), concerns)
+
+
+def typical(facts: Facts) -> str:
+    """The median sigma of a component, as a displacement and as a velocity, if those differ."""
+    parts = [f"± {number(facts['sigma_px'], 'px')}"] * (facts["sigma_px"] is not None)
+    if facts["sigma_velocity"] is not None and facts["velocity_unit"] != "px/pair":
+        parts.append(f"± {number(facts['sigma_velocity'], facts['velocity_unit'])}")
+    return " or ".join(parts)
+
+
+def _typical(facts: Facts) -> str:
+    if facts["sigma_velocity"] is None:
+        return ""
+    speed = facts["rms_speed"]
+    size = "displacement" if facts["schlieren"] or facts["velocity_unit"] == "px/pair" else "speed"
+    relative = f", which is {percent(facts['sigma_velocity'] / speed)} of the rms {size}" if speed else ""
+    share = f"; {percent(facts['share_with_sigma'])} of the grid has error bars" * (facts["share_with_sigma"] < 1)
+    return f"A typical vector is uncertain by {typical(facts)}{relative}{share}."
+
+
+def _concerns(facts: Facts, raised: set[str]) -> Iterator[Concern]:
+    if facts["outcome"] == "no vectors":
+        yield Concern("no vectors", "Every window is masked or has no signal.", "Check the mask and the pairing.")
+    elif facts["method"] == "imported" and facts["no_sigma_share"] > 0.2:
+        cause = f"The files give no uncertainty for {percent(facts['no_sigma_share'])} of the vectors."
+        remedy = "Add the columns sigma_u and sigma_v, or give the images and propagate correlation_statistics."
+        yield Concern("missing error bars", cause, remedy)
+    if facts["outcome"] == "failed" and "poor method" not in raised:
+        cause = f"On the twin, {percent(facts['coverage'])} of the errors lie within one sigma, instead of 68 %."
+        yield Concern("poor method", cause, "Propagate a method whose coverage is nearer that.")
+    if facts["n_eff"] is not None and facts["n_eff"] < _ENOUGH_SAMPLES:
+        yield Concern(
+            "few samples",
+            f"A typical point has only {counted(math.floor(facts['n_eff']), 'independent sample')}. Below about "
+            f"{_ENOUGH_SAMPLES}, the error bars of the statistics are themselves rough, and those of the stresses "
+            "too small.",
+            "Record more pairs, over a longer time.",
+        )
+    if skipped := facts["skipped"]:
+        reasons = [f"Pair {pair}: {reason.rstrip('.')}." for pair, reason in list(skipped.items())[:3]]
+        more = [f"{len(skipped) - 3:,} more are listed in displacement.zarr."] * (len(skipped) > 3)
+        yield Concern("skipped pairs", " ".join(reasons + more), "Restore those files, and run again.")

@@ -1,0 +1,146 @@
+import hashlib
+import json
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import pivuq_steps as steps
+from pivuq_steps.campaign import report
+from pivuq_steps.campaign.model import Campaign
+from pivuq_steps.campaign.plan import Plan
+from pivuq_steps.campaign.recordings import Folder
+from pivuq_steps.io.stores import write_store
+from pivuq_steps.jobs import figures
+from pivuq_steps.jobs.job import Job
+from pivuq_steps.report.content import Concern
+from pivuq_steps.report.logged import logged_concerns
+from pivuq_steps.report.page import page
+from tests.browser import PHONE, chromium, problems, visit
+from tests.helpers import ROOT
+from tests.test_report import case
+
+NAME = "_噴流 (1), Düse"
+TEXT = '$\\frac$ <img src=x onerror="console.error(1)"> & </pre></title>'
+CHECKSUMS = b"00  a.csv\n11  b.csv\n22  c.csv\n"
+pytestmark = pytest.mark.xdist_group("report")
+
+
+def plan_of(folder, names, **more):
+    (folder / "a.csv").write_text("0,0,1,1\n")
+    cases = {name: {"vectors": {"files": "a.csv"}, "dt": 1 + index} for index, name in enumerate(names)}
+    return Plan(Campaign.model_validate({"cases": cases, **more}), Folder(folder))
+
+
+@pytest.fixture(scope="module")
+def results(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("report")
+    (members,) = report.figure_jobs(plan_of(folder, [NAME]))
+    stores, settings = case("imported", source="imported")
+    stores["displacement"].attrs["skipped"] = json.dumps({"3": TEXT})
+    average = steps.spatial_average(stores["fields"], steps.ErrorCorrelation.from_lags([1]))
+    stores["averages"] = average.expand_dims("region").assign_coords(region=np.array([TEXT], object))
+    members[0]["inputs"]["averages"] = str(folder / "averages.zarr")
+    for name, path in members[0]["inputs"].items():
+        if name in stores:
+            write_store(stores[name], Path(path), settings | {"images": {"mask": TEXT}, "calibration": {"seed": 7}})
+    Path(members[0]["inputs"]["inputs"]).write_bytes(CHECKSUMS)
+    figures.run(Job("figures", {}, {}, {"subjects": members, "code": ""}, folder, folder / "log"))
+    text = page([Path(members[0]["folder"])], home=folder / "results", title=TEXT, version="1")
+    (folder / "results/report.html").write_text(text, encoding="utf-8")
+    return folder / "results"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as browser:
+        yield browser
+
+
+def test_the_page_works_offline_on_a_phone_and_shows_users_text_as_text(results, browser):
+    visit(browser, results / "report.html", PHONE)
+    subject = browser.find_element("css selector", ".subject")
+    browser.execute_script("arguments[0].open = false", subject)
+    browser.find_element("css selector", ".overview a").click()
+    assert subject.get_property("open")
+    browser.execute_script("document.images[0].click()")
+    assert browser.find_element("css selector", "dialog img").is_displayed()
+    assert problems(browser) == []
+    pictures = browser.find_elements("css selector", "main img")
+    assert (
+        {image.get_attribute("title") for image in pictures} == {path.name for path in results.rglob("*.png")} != set()
+    )
+    shown = browser.execute_script("return document.body.innerText")
+    assert all(words in shown for words in (NAME, f"Pair 3: {TEXT}.", f"Over “{TEXT}”.", f"mask: {TEXT}"))
+
+
+@pytest.mark.parametrize(
+    ("fault", "problem"),
+    [
+        ("<script>console.error('x')</script>", "console error"),
+        ("<script>missing()</script>", "console error"),
+        ('<link rel="stylesheet" href="beside.css">', "request"),
+        ('<details><img loading="lazy" src="data:image/webp;base64,AAAA"></details>', "broken figure"),
+        ('<p style="width: 2000px">x</p>', "too wide"),
+    ],
+)
+def test_the_browser_notices_faults(browser, tmp_path, fault, problem):
+    (tmp_path / "beside.css").write_text("")
+    (tmp_path / "page.html").write_text(f"<!doctype html>{fault}")
+    visit(browser, tmp_path / "page.html")
+    assert [found.split(":")[0] for found in problems(browser)] == [problem]
+
+
+def test_the_provenance_has_digests_versions_seeds_and_skipped_pairs(results):
+    text = (results / "report.html").read_text("utf-8").partition('id="provenance"')[2]
+    for words in (hashlib.sha256(CHECKSUMS).hexdigest(), "3 input files", f"numpy {np.__version__}", "seed 7"):
+        assert words in text
+    assert "<dt>skipped pairs</dt><dd>3</dd>" in text
+
+
+def test_fifty_cases_start_as_one_line_each(results):
+    text = page([results / "report/cases" / NAME] * 50, home=results, title="many", version="1")
+    assert "Not checked: 50" in text
+    assert not re.search("<details[^>]* open", text)
+    assert text.count("Each vector&#39;s uncertainty was") == 1
+
+
+def test_warnings_are_taken_from_logs_once_and_lost_logs_are_named(tmp_path):
+    lines = ["it moves by 0.5 px. That is much. Fix the camera, or n0."] * 2 + ["pair 1 was skipped: it is short."]
+    lines += [f"pair {pair} is blank. Check it." for pair in range(4)]
+    log = tmp_path / "displacement-00000.log"
+    log.write_text("".join(f'warning: case "a b": {line}\n' for line in lines))
+    first, *rest = logged_concerns([log, tmp_path / "twin.log"])
+    assert first == Concern("evaluation", "It moves by 0.5 px. That is much.", "Fix the camera, or n0.")
+    assert [concern.cause for concern in rest] == [
+        "Pair 0 is blank.",
+        "Pair 1 is blank.",
+        "And 2 more warnings.",
+        "Any warnings are gone with 1 deleted log, such as twin.log.",
+    ]
+
+
+def test_only_the_cases_of_a_group_share_a_job(tmp_path):
+    groups = {"x": {"cases": list("abc")}, "f": {"cases": list("cde")}}
+    jobs = report.figure_jobs(plan_of(tmp_path, "abcdefg", multi_dt=groups))
+    assert sorted("".join(sorted(part["name"] for part in job)) for job in jobs) == ["abcdefx", "f", "g"]
+
+
+def test_parsing_the_snakefile_imports_nothing_heavy(tmp_path):
+    command = [sys.executable, "-X", "importtime", "-m", "snakemake", "--list-rules", "--directory", tmp_path]
+    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
+    imported = set(re.findall(r"\| +([\w.]+)$", done.stderr, re.MULTILINE))
+    assert "pivuq_steps.campaign.report" in imported
+    assert not imported & {"matplotlib", "xarray", "pivuq_steps.report"}  # Snakemake imports Jinja by itself
+
+
+def test_the_page_job_is_light_and_follows_its_templates(tmp_path, monkeypatch):
+    script = "import sys, pivuq_steps.jobs.page; print({'numpy', 'xarray', 'matplotlib'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True) == "set()\n"
+    monkeypatch.setattr(report, "_TEMPLATES", tmp_path)
+    before = report.page_digest()
+    (tmp_path / "page.css").write_text("a {}")
+    assert report.page_digest() != before
