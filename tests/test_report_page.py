@@ -38,18 +38,19 @@ def plan_of(folder, names, **more):
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
-    (members,) = report.figure_jobs(plan_of(folder, [NAME]))
+    plan = plan_of(folder, [NAME])
+    subject, output = report.subject(plan, "cases", NAME), Path(*report.folders(plan))
     stores, settings = case("imported", source="imported")
     stores["displacement"].attrs["skipped"] = json.dumps({"3": TEXT})
     average = steps.spatial_average(stores["fields"], steps.ErrorCorrelation.from_lags([1]))
     stores["averages"] = average.expand_dims("region").assign_coords(region=np.array([TEXT], object))
-    members[0]["inputs"]["averages"] = str(folder / "averages.zarr")
-    for name, path in members[0]["inputs"].items():
+    subject["inputs"]["averages"] = str(folder / "averages.zarr")
+    for name, path in subject["inputs"].items():
         if name in stores:
             write_store(stores[name], Path(path), settings | {"images": {"mask": TEXT}, "calibration": {"seed": 7}})
-    Path(members[0]["inputs"]["inputs"]).write_bytes(CHECKSUMS)
-    figures.run(Job("figures", {}, {}, {"subjects": members, "code": ""}, folder, folder / "log"))
-    text = page([Path(members[0]["folder"])], home=folder / "results", title=TEXT, version="1")
+    Path(subject["inputs"]["inputs"]).write_bytes(CHECKSUMS)
+    figures.run(Job("figures", {"kind": "cases", "name": NAME}, {}, {"subject": subject}, output, folder / "log"))
+    text = page([output], home=folder / "results", title=TEXT, version="1")
     (folder / "results/report.html").write_text(text, encoding="utf-8")
     return folder / "results"
 
@@ -121,12 +122,6 @@ def test_warnings_are_taken_from_logs_once_and_lost_logs_are_named(tmp_path):
         "And 2 more warnings.",
         "Any warnings are gone with 1 deleted log, such as twin.log.",
     ]
-
-
-def test_only_the_cases_of_a_group_share_a_job(tmp_path):
-    groups = {"x": {"cases": list("abc")}, "f": {"cases": list("cde")}}
-    jobs = report.figure_jobs(plan_of(tmp_path, "abcdefg", multi_dt=groups))
-    assert sorted("".join(sorted(part["name"] for part in job)) for job in jobs) == ["abcdefx", "f", "g"]
 
 
 def test_parsing_the_snakefile_imports_nothing_heavy(tmp_path):

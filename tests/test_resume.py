@@ -51,7 +51,7 @@ def test_a_full_disk_and_a_kill_in_each_stage_resume_to_the_same_results_with_ot
         [*command, "cases/jet/inputs.sha256"], preexec_fn=limit, capture_output=True, text=True, check=False
     )
     assert "could not be made" in full.stderr.splitlines()[-1]
-    assert not list(dewarped.iterdir())
+    assert not list(dewarped.glob("*"))
 
     waiting = [logs / f"{stage}.log" for stage in STAGES]
     for log in waiting:

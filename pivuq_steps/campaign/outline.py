@@ -61,14 +61,17 @@ class Outline:
     def groups(self) -> list[tuple[str, str]]:
         return [(stage, name) for stage in ("multi_dt", "bos") for name in getattr(self.campaign, stage)]
 
+    def results(self, name: str) -> list[str]:
+        """What a finished case has."""
+        case = self.campaign.cases[name]
+        stores = ["displacement", *self.methods(name), "fields", "statistics", "diagnostics"]
+        stores += ["calibration"] * bool(case.images) + ["averages"] * bool(case.averages)
+        return [self.store(store, name) for store in stores] + [self.digests(name)]
+
     def targets(self) -> list[str]:
-        """What a finished campaign has."""
-        targets = []
-        for name, case in self.campaign.cases.items():
-            stores = ["displacement", *self.methods(name), "fields", "statistics", "diagnostics"]
-            stores += ["calibration"] * bool(case.images) + ["averages"] * bool(case.averages)
-            targets += [self.store(store, name) for store in stores] + [self.digests(name)]
-        return targets + [self.group_store(*group) for group in self.groups()]
+        """What a finished campaign has, apart from its report."""
+        results = [path for case in self.recordings for path in self.results(case)]
+        return results + [self.group_store(*group) for group in self.groups()]
 
     def leftovers(self) -> list[Path]:
         """Stores in the output folder that the campaign does not ask for, and so does not keep up to date."""

@@ -1,8 +1,6 @@
 """What the report's rules read and write."""
 
 import hashlib
-import os
-from collections import defaultdict
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +9,7 @@ from pivuq_steps.campaign.plan import Plan
 
 _TEMPLATES = Path(__file__).parents[1] / "report" / "templates"
 Subject = dict[str, Any]
-"""A case or group: its `kind`, `name`, `inputs` by name, `logs`, and `folder` of figures."""
+"""A case or group: its `inputs` by name, its `logs`, and what its kind needs besides."""
 
 
 def page_path(plan: Plan) -> str:
@@ -24,36 +22,30 @@ def page_digest() -> str:
     return code_digest("pivuq_steps.jobs.page") + hashlib.sha256(templates).hexdigest()[:16]
 
 
-def subjects(plan: Plan) -> list[Subject]:
-    """The cases, then the groups."""
-    results: dict[str, dict[str, str]] = defaultdict(dict)
-    for target in plan.targets():
-        results[os.path.dirname(target)][Path(target).stem] = target
-    found: list[Subject] = []
-    for case in plan.recordings:
-        inputs = results[os.path.dirname(plan.digests(case))]
+def folder_of(plan: Plan, kind: str = "{kind}", name: str = "{name}") -> str:
+    """Where a subject's figures go."""
+    return plan.path("report", kind, name)
+
+
+def folders(plan: Plan) -> list[str]:
+    """The cases', then the groups'."""
+    return [folder_of(plan, *key) for key in [*(("cases", case) for case in plan.recordings), *plan.groups()]]
+
+
+def subject(plan: Plan, kind: str, name: str) -> Subject:
+    if kind == "cases":
+        inputs = {Path(target).stem: target for target in plan.results(name)}
         # The warnings of the fields and the diagnostics follow from their stores; these are only in the logs.
-        names = [f"{stage}-{batch}" for stage in plan.batch_stages(case) for batch in plan.batches(case)]
-        names += ["alignment"] * plan.checks_alignment(case) + ["twin"] * ("calibration" in inputs)
-        logs = [plan.log(name, case) for name in names]
-        schlieren = any(bos.case == case for bos in plan.campaign.bos.values())
-        found.append({"kind": "cases", "name": case, "inputs": inputs, "logs": logs, "schlieren": schlieren})
-    for kind, name in plan.groups():
-        inputs, logs = {kind: plan.group_store(kind, name)}, [plan.group_log(kind, name)]
-        cases = [plan.campaign.bos[name].case] if kind == "bos" else plan.campaign.multi_dt[name].cases
-        found.append({"kind": kind, "name": name, "inputs": inputs, "logs": logs, "cases": cases})
-    return [subject | {"folder": plan.path("report", subject["kind"], subject["name"])} for subject in found]
+        names = [f"{stage}-{batch}" for stage in plan.batch_stages(name) for batch in plan.batches(name)]
+        names += ["alignment"] * plan.checks_alignment(name) + ["twin"] * ("calibration" in inputs)
+        schlieren = any(bos.case == name for bos in plan.campaign.bos.values())
+        return {"inputs": inputs, "logs": [plan.log(log, name) for log in names], "schlieren": schlieren}
+    group = {"inputs": {kind: plan.group_store(kind, name)}, "logs": [plan.group_log(kind, name)]}
+    if kind == "bos":  # it quotes its case's verdict
+        return group | {"case": subject(plan, "cases", plan.campaign.bos[name].case)}
+    return group | {"cases": plan.campaign.multi_dt[name].cases}
 
 
-def figure_jobs(plan: Plan) -> list[list[Subject]]:
-    """Which subjects share a job, cases first.
-
-    Starting a job costs more than drawing a case. So a group, which changes with any of its cases, shares their job.
-    """
-    jobs: list[list[Subject]] = []
-    for subject in subjects(plan):
-        cases = subject.get("cases", ())
-        joined = [job for job in jobs if cases and any(p["kind"] == "cases" and p["name"] in cases for p in job)]
-        members = [*(part for job in joined for part in job), subject]
-        jobs = [*(job for job in jobs if job not in joined), sorted(members, key=lambda part: part["kind"] != "cases")]
-    return jobs
+def subject_inputs(plan: Plan, kind: str, name: str) -> list[str]:
+    own = subject(plan, kind, name)
+    return [path for part in (own, own.get("case")) if part for path in part["inputs"].values()]

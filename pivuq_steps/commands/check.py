@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pivuq_steps.calibration.evaluated_twin import twin_pixels
 from pivuq_steps.campaign.plan import Plan
 from pivuq_steps.campaign.recordings import Recording
-from pivuq_steps.campaign.report import figure_jobs
+from pivuq_steps.campaign.report import folders
 from pivuq_steps.displacement.windows import covering_grid
 from pivuq_steps.errors import InputError, concerning
 from pivuq_steps.io.frames import Frame, contents, require_shape, require_single
@@ -19,7 +19,7 @@ _FIELD_BYTES, _STATISTICS_BYTES, _BOS_BYTES = 33, 290, 120
 def checked(plan: Plan) -> Iterator[str]:
     """Lines for the user. The disk is that of uncompressed stores, so a run takes a little less."""
     jobs, disk = len(plan.groups()), 0.0
-    jobs += (len(figure_jobs(plan)) + 1) * plan.campaign.report
+    jobs += (len(folders(plan)) + 1) * plan.campaign.report
     for name, recording in plan.recordings.items():
         case, execution = plan.campaign.cases[name], plan.campaign.execution
         with concerning(f'case "{name}"'):

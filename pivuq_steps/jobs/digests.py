@@ -9,8 +9,6 @@ from pathlib import Path
 from pivuq_steps.io.frames import Frame
 from pivuq_steps.jobs.job import Job
 
-WITHOUT_ARRAYS = True
-
 
 def run(job: Job) -> None:
     """Join the batches' lists, in an order that does not depend on their size."""

@@ -126,12 +126,12 @@ def main(snakemake: Any) -> None:
     output, log = Path(snakemake.output[0]), Path(snakemake.log[0])
     job = Job(snakemake.rule, wildcards, inputs, params, output, log, outputs, execution["skip_unreadable"])
     lock.join(job.log.parents[1])
-    prepare(dask=(lazy := params.get("dask", True)), distributed=bool(execution["scheduler"]))
+    lazy = params.get("dask", True)
+    prepare(dask=lazy, distributed=bool(execution["scheduler"]))
     try:
         job.log.write_text("")
         module = import_module(f"pivuq_steps.jobs.{params.get('job', job.rule)}")
-        plain = not lazy or getattr(module, "WITHOUT_ARRAYS", False)
-        with nullcontext() if plain else computing(snakemake.threads, execution["scheduler"]), _reported_doubts(job):
+        with computing(snakemake.threads, execution["scheduler"]) if lazy else nullcontext(), _reported_doubts(job):
             module.run(job)
     except InputError as error:
         job.report("error", str(error))

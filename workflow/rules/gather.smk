@@ -28,6 +28,7 @@ rule digests:
         plan.log("digests"),
     localrule: True
     params:
+        dask=False,
         code=code_digest("pivuq_steps.jobs.digests"),
     script:
         "../scripts/job.py"
