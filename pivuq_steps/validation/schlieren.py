@@ -25,6 +25,14 @@ PAPERS_SETUP = PAPERS_FIELD.setup(
 """With the uncertainties of their Table 1 and section 5."""
 
 
+def pattern(size: int, diameter: float = 3, noise: float = 0.01) -> Scene:
+    """Printed dots, 0.1 per px. `noise` is a share of full scale, which is 2.5 times a dot's peak."""
+    counts = 2500 * noise
+    return Scene(
+        shape=(size, size), sheet="uniform", seeding=0.1, diameter=diameter, read_noise=counts, offset=4 * counts
+    )
+
+
 def measured_density(
     blob: Blob,
     size: int,
@@ -34,12 +42,11 @@ def measured_density(
     *,
     exact_edges: bool = False,
 ) -> xr.Dataset:
-    """From one recording per seed of a printed pattern: 3 px dots, 0.1 per px, with noise of 1 % of full scale.
+    """From one recording per seed of the default `pattern`.
 
     With `exact_edges` the reference edges take their true n, as in the paper, whose field has not died out there.
     """
-    scene = Scene(shape=(size, size), sheet="uniform", seeding=0.1, read_noise=25, offset=100)
-    images = recording(blob.flow, scene, seeds)
+    images = recording(blob.flow, pattern(size), seeds)
     vectors = evaluate(images, overlap=overlap)
     sigma = correlation_statistics(dewarp(images, vectors), vectors)
     edges = blob.index(vectors.x - blob.centre[0], vectors.y - blob.centre[1]) if exact_edges else None

@@ -52,3 +52,9 @@ def correlated_fields(
         "n_eff_u": length * (1 - gaps) / (1 + (tau - 1) * (1 - gaps)),
     }
     return xr.Dataset({name: (("x", "pair"), values) for name, values in variables.items()}), truth
+
+
+def autoregressive(white: np.ndarray, memory: float, axis: int = -1) -> np.ndarray:
+    """Unit white noise, given the correlation `memory`ⁿ at n steps along `axis`. It is stationary from its start."""
+    gain = np.sqrt(1 - memory**2)
+    return signal.lfilter([gain], [1, -memory], white, axis, zi=(1 - gain) * white.take([0], axis))[0]
