@@ -59,3 +59,6 @@ include: "workflow/rules/report.smk"
 if isinstance(plan.folder, demo.DemoFolder):
 
     include: "workflow/rules/demo.smk"
+
+
+include: "workflow/rules/validate.smk"

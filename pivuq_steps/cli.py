@@ -127,9 +127,27 @@ def propose(
         print(f"dt: {dt * 1e6:.4g} us  # {velocity * dt / pixel:.2f} px")
 
 
-def _run(campaign: Path, cores: str, snakemake_options: Sequence[str]) -> None:
+@app.command()
+def validate(
+    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to write.")] = Path("pivuq-validation"),
+    size: Annotated[str, typer.Option(metavar="quick|full", help="How much to sample.")] = "quick",
+    cores: Cores = "all",
+    only: Annotated[list[str] | None, typer.Option(metavar="NAME", help="A paper or experiment; may repeat.")] = None,
+) -> None:
+    """Rerun the papers' synthetic experiments, and draw the results against the truth."""
+    from pivuq_steps.commands.validate import run_experiments
+
+    _check_cores(cores)
+    print(f"The claims and figures are in {run_experiments(folder, size, only or [], cores)}.")
+
+
+def _check_cores(cores: str) -> None:
     if cores != "all" and not (cores.isdecimal() and int(cores) > 0):
         raise InputError(f'--cores takes a positive whole number or "all", not "{cores}".')
+
+
+def _run(campaign: Path, cores: str, snakemake_options: Sequence[str]) -> None:
+    _check_cores(cores)
     plan = plan_for([campaign], {})
     for name, recording in plan.recordings.items():
         print(f"{name}: {len(recording)} pair{'s' * (len(recording) != 1)}", file=sys.stderr)

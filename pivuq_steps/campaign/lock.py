@@ -31,7 +31,7 @@ def claim(logs: Path) -> bool:
             return False
         raise InputError(
             f"another run, or a job that it left behind, is working in {logs.parent}. Wait for it to end, stop it, "
-            'or choose another "output".'
+            "or choose another output folder."
         ) from None
     fcntl.flock(file, fcntl.LOCK_SH)
     return True

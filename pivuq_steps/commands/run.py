@@ -18,29 +18,41 @@ _DRY_RUN = {"-n", "--dry-run", "--dryrun"}
 
 
 def launch(plan: Plan, campaign: Path, cores: int | str, options: Sequence[str]) -> None:
-    """Run the workflow in the output folder. With `options` Snakemake speaks for itself; without, a bar shows."""
-    logs = plan.output / "logs"
+    """Run the campaign in its output folder."""
     try:
-        logs.mkdir(parents=True, exist_ok=True)
+        (plan.output / "logs").mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(
             f'the folder {plan.output} cannot be made ({error.strerror}). Choose another "output".'
         ) from None
+    run_workflow(plan.output, {CAMPAIGN_VARIABLE: str(campaign.absolute())}, cores, options, progress_of(plan))
+
+
+def run_workflow(
+    folder: Path,
+    variables: dict[str, str],
+    cores: int | str,
+    options: Sequence[str],
+    progress: RunProgress,
+    targets: Sequence[str] = (),
+) -> None:
+    """Run Snakemake in `folder`, which has a folder `logs`. With `options` it speaks for itself; else a bar shows."""
+    logs = folder / "logs"
     if not _DRY_RUN & set(options) and lock.claim(logs):
-        shutil.rmtree(plan.output / ".snakemake" / "locks", ignore_errors=True)  # those of a run that was killed
-    before = _stamps(plan)
-    command = [sys.executable, "-m", "snakemake", "--snakefile", str(SNAKEFILE), "--directory", str(plan.output)]
+        shutil.rmtree(folder / ".snakemake" / "locks", ignore_errors=True)  # those of a run that was killed
+    before = _stamps(logs)
+    command = [sys.executable, "-m", "snakemake", *targets, "--snakefile", str(SNAKEFILE), "--directory", str(folder)]
     command += ["--cores", str(cores), "--rerun-incomplete", *_with_profile(options)]
-    environment = os.environ | {CAMPAIGN_VARIABLE: str(campaign.absolute())}
+    environment = os.environ | variables
     log = logs / "snakemake.log"
     status = (
         subprocess.run(command, env=environment, check=False).returncode
         if options
-        else _run_quietly(command, environment, log, progress_of(plan))
+        else _run_quietly(command, environment, log, progress)
     )
     if status == 0:
         return
-    if errors := _lines([path for path, stamp in _stamps(plan).items() if before.get(path) != stamp], "error: "):
+    if errors := _lines([path for path, stamp in _stamps(logs).items() if before.get(path) != stamp], "error: "):
         raise InputError("\n".join(errors))
     if options:
         raise InputError("Snakemake stopped; its reason is above.")
@@ -91,8 +103,8 @@ def _run_quietly(command: list[str], environment: dict[str, str], log: Path, pro
     return process.returncode
 
 
-def _stamps(plan: Plan) -> dict[Path, int]:
-    return {path: path.stat().st_mtime_ns for path in (plan.output / "logs").glob("*/*.log")}
+def _stamps(logs: Path) -> dict[Path, int]:
+    return {path: path.stat().st_mtime_ns for path in logs.glob("*/*.log")}
 
 
 def _lines(logs: list[Path], prefix: str) -> list[str]:
