@@ -9,6 +9,7 @@ from typing import Any
 import xarray as xr
 
 from pivuq_steps.validation.catalogue import NUMBERS, PAPERS, paper_of, presenter
+from pivuq_steps.validation.claims.wording import Claim
 
 _DPI = 110
 _PREAMBLE = """\
@@ -24,7 +25,8 @@ def write_index(results: Mapping[str, xr.Dataset], size: str, index: Path, figur
     figures.mkdir(exist_ok=True)
     lines = [_PREAMBLE.format(size=size)]
     for paper, group in groupby(results, paper_of):
-        claims, names, experiments = [], [], list(group)
+        claims: list[Claim] = []
+        names, experiments = [], list(group)
         for experiment in experiments:
             claims += _from("claims", experiment, results[experiment])
             for name, figure in _from("drawings", experiment, results[experiment]):

@@ -16,6 +16,6 @@ def numbers(**entries: tuple[str, Any, str, str]) -> xr.Dataset:
     variables = {}
     for name, (dims, values, meaning, units) in entries.items():
         array = np.asarray(values)
-        array = array.astype(object) if array.dtype.kind == "U" else array
+        array = array.astype(np.dtypes.StringDType()) if array.dtype.kind == "U" else array
         variables[name] = (dims.split(), array, {"long_name": meaning, "units": units})
     return xr.Dataset(variables)

@@ -26,7 +26,8 @@ def wieneke_sweeps(numbers: xr.Dataset) -> Claims:
         "wieneke-06",
         "Sigma levels off under strong noise",
         "at 0.3–0.4 px",
-        f"{forms(worst.sigma)} px for an error of {forms(worst.error)} px at {worst.level:g} % and {worst.window:g} px, "
+        f"{forms(worst.sigma)} px for an error of {forms(worst.error)} px, "
+        f"with {worst.level:g} % noise at {worst.window:g} px, "
         f"where {forms(worst.missing, 0)} % of the vectors get no sigma",
     )
     small, large = (sweep(f"out-of-plane, {size} px").drop_sel(level=0) for size in (1.5, 2.5))
@@ -51,7 +52,9 @@ def wieneke_sweeps(numbers: xr.Dataset) -> Claims:
         "almost constant",
         f"{span(sweep('seeding', own).error, 3)} px at 32 px, for {span(sweep('seeding').level, 3)} particles per px",
     )
-    yield Claim("wieneke-08", "Sigma follows it", "low at 16 px, slightly high at 64 px", _by_seeding(sweep("seeding")))
+    yield Claim(
+        "wieneke-08", "Sigma follows that error", "low at 16 px, slightly high at 64 px", _by_seeding(sweep("seeding"))
+    )
     jitter = sweep("jitter", own).error
     yield Claim(
         "wieneke-09",
@@ -59,7 +62,9 @@ def wieneke_sweeps(numbers: xr.Dataset) -> Claims:
         "it falls",
         f"from {jitter[0]:.3f} to {jitter[-1]:.3f} px at 32 px",
     )
-    yield Claim("wieneke-09", "Sigma follows it", "ratio 0.7–0.8 at 16 px, good above", _by_seeding(sweep("jitter")))
+    yield Claim(
+        "wieneke-09", "Sigma follows that error", "ratio 0.7–0.8 at 16 px, good above", _by_seeding(sweep("jitter"))
+    )
     size = sweep("size")
     locked = size.isel(level=0, window=-1)
     yield Claim(
@@ -88,13 +93,14 @@ def wieneke_shear(numbers: xr.Dataset) -> Claims:
         f"{span(own.error[:-1], 3)} px up to {own.shear[-2]:g} %; {own.error[-1]:.3f} px at {strongest} %, "
         f"with a median of {own.median_error[-1]:.3f} px",
     )
-    small, large = (clean.sel(particle=size, shear=strongest) for size in (2, 4))
+    small, large = (clean.sigma.sel(particle=size, shear=strongest) for size in (2, 4))
+    excess = (clean.sigma / clean.error).max("shear")
     yield Claim(
         "wieneke-11",
-        f"Sigma is too large at {strongest} % shear",
-        "0.03 px for 2 px particles, more for 4 px",
-        f"{forms(small.sigma, 3)} px, ratio {forms(small.sigma / small.error, 1)}; "
-        f"for 4 px {forms(large.sigma, 3)} px, ratio {forms(large.sigma / large.error, 1)}",
+        "Shear makes sigma too large",
+        "0.03 px at 30 % for 2 px particles, more for 4 px",
+        f"{forms(small, 3)} and {forms(large, 3)} px at {strongest} %; "
+        f"the ratio reaches {forms(excess.sel(particle=2), 1)} and {forms(excess.sel(particle=4), 1)}",
     )
     ratio = (numbers.sigma / numbers.error).sel(loss=10)
     yield Claim("wieneke-11", "Shear with 10 % out-of-plane motion", "good agreement", f"ratio {forms(ratio)}")
@@ -124,7 +130,8 @@ def _correlation(numbers: xr.Dataset) -> Claims:
 
 
 def _by_window(ratio: xr.DataArray) -> str:
-    return f"ratio {forms(ratio.isel(window=0))} at {ratio.window[0]:g} px, {forms(ratio.isel(window=slice(1, None)))} above"
+    smallest, others = ratio.isel(window=0), ratio.isel(window=slice(1, None))
+    return f"ratio {forms(smallest)} at {smallest.window:g} px, {forms(others)} above"
 
 
 def _by_seeding(part: xr.Dataset) -> str:

@@ -17,9 +17,12 @@ def xue_coverage(numbers: xr.Dataset) -> Claims:
             theirs,
             _held(shares.sel(form="refitted", scene="both")),
         )
-        for form, origin in (("paper", "with the published coefficients"), ("calibrated", "fitted to the twin")):
+        for form, origin, quoted in (
+            ("paper", "with the published coefficients", "as above, for their program"),
+            ("calibrated", "fitted to the twin", "not in the paper"),
+        ):
             laminar, turbulent = (_held(shares.sel(form=form, scene=scene)) for scene in ("laminar", "turbulent"))
-            yield Claim(figure, f"The same, {origin}", "", f"laminar: {laminar}; turbulent: {turbulent}")
+            yield Claim(figure, f"The same, {origin}", quoted, f"laminar: {laminar}; turbulent: {turbulent}")
 
 
 def xue_information(numbers: xr.Dataset) -> Claims:

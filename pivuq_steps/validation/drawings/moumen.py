@@ -95,7 +95,7 @@ def _divergence(numbers: xr.Dataset) -> Figure:
     error = 1e3 * abs(line.divergence - line.true_divergence).sel(form="calibrated")
     below[2].plot(line.x, error, label="size of the true error", **TRUTH)
     below[2].set(title="centre line", xlabel="x (mm)", ylabel=sigma_label)
-    below[2].legend(frameon=False, fontsize="small")
+    below[2].legend(frameon=False, fontsize="x-small", loc="upper left")
     return figure
 
 

@@ -33,7 +33,8 @@ def ordered(count: int) -> np.ndarray:
 def key(figure: Figure, entries: dict[str, dict[str, Any]]) -> None:
     """A legend below the axes, from each label's line properties."""
     handles = [Line2D([], [], label=label, **style) for label, style in entries.items()]
-    figure.legend(handles=handles, loc="outside lower center", ncols=min(len(handles), 4), frameon=False)
+    columns = len(handles) if len(handles) <= 5 else 4
+    figure.legend(handles=handles, loc="outside lower center", ncols=columns, frameon=False, fontsize="small")
 
 
 def logarithmic(axes: Axes, which: str) -> None:
@@ -42,14 +43,18 @@ def logarithmic(axes: Axes, which: str) -> None:
         axes.set(**{f"{name}scale": "log"})
         axis = getattr(axes, f"{name}axis")
         low, high = axis.get_view_interval()
-        axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 300 * low else (1,)))
+        axis.set_major_locator(
+            LogLocator(subs=(1, 2, 3, 4) if high < 12 * low else (1, 3) if high < 1000 * low else (1,))
+        )
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axis.set_minor_formatter(NullFormatter())
 
 
 def ratio_axes(axes: Axes, xlabel: str, of: str = "error") -> None:
-    """For sigma over what it should equal."""
+    """For sigma over what it should equal. The range is never so short that chance looks like a failure."""
     axes.axhline(1, **TRUTH)
+    axes.update_datalim([(1, 0.8), (1, 1.2)], updatex=False)
+    axes.autoscale(axis="y")
     axes.grid(axis="y", alpha=0.3)
     axes.set(xlabel=xlabel, ylabel=f"sigma / {of} (1)")
 

@@ -70,7 +70,7 @@ def _comparison(title: str, curves: dict[str, xr.Dataset], dim: str, xlabel: str
     logarithmic(above, "xy" if x.min() > 0 else "y")
     entries: dict[str, dict[str, Any]] = {label: {"color": colour, "linewidth": 4} for label, colour in colours.items()}
     entries |= {"true error": TRUTH, "sigma": _SIGMA | TRUTH}
-    entries |= {"its mean, the bias": TRUTH | {"linestyle": ":"}} if bias else {}
+    entries |= {"bias": TRUTH | {"linestyle": ":"}} if bias else {}
     key(figure, entries | ({f"over {_MANY_MISSING} % have no sigma": _MISSING} if marked else {}))
     return figure
 

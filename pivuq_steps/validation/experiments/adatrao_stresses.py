@@ -48,7 +48,8 @@ def _recorded(mean: float, rms: float, seed: int, samples: int, points: int) -> 
         return seen
 
     fields = locked_fields(np.full(points, mean), rms, seed=seed, samples=samples, times=tuple(times), measure=camera)
-    known = {dt: statistics(part).compute() for dt, part in fields.items()}
+    together = statistics(xr.concat(fields.values(), "recording")).compute()
+    known = {dt: together.isel(recording=index) for index, dt in enumerate(fields)}
     results = [correct_peak_locking(fields, scale=SCALE, statistics=known, form=form) for form in FORMS]
 
     def both(result: xr.Dataset, prefix: str) -> np.ndarray:

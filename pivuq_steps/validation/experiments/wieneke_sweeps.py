@@ -8,6 +8,7 @@ import xarray as xr
 
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation
 from pivuq_steps.synthetic.flows import uniform
+from pivuq_steps.synthetic.particles import Scene
 from pivuq_steps.validation.numbers import numbers, seeds
 from pivuq_steps.validation.scenes import error_correlation, recording
 from pivuq_steps.validation.wieneke import SCENE, scored, scores
@@ -15,7 +16,7 @@ from pivuq_steps.validation.wieneke import SCENE, scored, scores
 _FLOW = uniform(0.6, 0.3)
 _LOST = replace(SCENE, out_of_plane=0.1)
 _SEEDINGS = (0.005, 0.01, 0.03, 0.1, 0.2)
-_SWEEPS = {
+_SWEEPS: dict[str, dict[float, Scene]] = {
     "noise": {n: replace(SCENE, read_noise=10 * n, offset=50 * n) for n in (0.4, 2, 5, 10, 20, 40, 70, 100)},
     "out-of-plane, 1.5 px": {z: replace(SCENE, out_of_plane=z / 100, diameter=3) for z in (0, 10, 20, 30)},
     "out-of-plane, 2.5 px": {z: replace(SCENE, out_of_plane=z / 100) for z in (0, 10, 20, 30)},
