@@ -1,15 +1,13 @@
 """The page that sets the papers' claims beside what the experiments measured, and its figures."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from importlib import import_module
 from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
 from pivuq_steps.validation.catalogue import NUMBERS, PAPERS, paper_of, presenter
-from pivuq_steps.validation.claims.wording import Claim
 
 _DPI = 110
 _PREAMBLE = """\
@@ -25,22 +23,18 @@ def write_index(results: Mapping[str, xr.Dataset], size: str, index: Path, figur
     figures.mkdir(exist_ok=True)
     lines = [_PREAMBLE.format(size=size)]
     for paper, group in groupby(results, paper_of):
-        claims: list[Claim] = []
         names, experiments = [], list(group)
+        claiming, drawing = (import_module(presenter(package, experiments[0])) for package in ("claims", "drawings"))
+        claims = [claim for name in experiments for claim in getattr(claiming, name)(results[name])]
         for experiment in experiments:
-            claims += _from("claims", experiment, results[experiment])
-            for name, figure in _from("drawings", experiment, results[experiment]):
+            for name, figure in getattr(drawing, experiment)(results[experiment]):
                 figure.savefig(figures / f"{name}.png", dpi=_DPI)
                 names.append(name)
-        lines += [f"## {PAPERS[paper]}\n", "| claim | theirs | ours | figure |", "| --- | --- | --- | --- |"]
+        lines += [f"## {PAPERS[paper]}\n", claiming.SETTING]
+        lines += ["| claim | theirs | ours | figure |", "| --- | --- | --- | --- |"]
         for name, *cells in sorted(claims, key=lambda claim: claim.figure):
             lines.append(f"| {' | '.join(cells)} | [{name}]({figures.name}/{name}.png) |")
         stores = ", ".join(f"`{NUMBERS}/{experiment}.zarr`" for experiment in experiments)
         lines.append(f"\nThe numbers are in {stores}; open them with `xarray.open_zarr`.\n")
         lines += [f"![{name}]({figures.name}/{name}.png)\n" for name in sorted(names)]
     index.write_text("\n".join(lines), encoding="utf-8")
-
-
-def _from(package: str, experiment: str, numbers: xr.Dataset) -> Iterator[Any]:
-    """What the experiment's function in its paper's module of `package` yields."""
-    return getattr(import_module(presenter(package, experiment)), experiment)(numbers)

@@ -1,4 +1,5 @@
 """What the papers claim. A paper's module has, for each experiment, a function that yields its claims.
 
-Only a claim's `theirs` is quoted. Every number in `ours` comes from the experiment.
+Its `SETTING` says how the experiments differ from the paper's. Only a claim's `theirs` is quoted. Every number in
+`ours` comes from the experiment.
 """

@@ -4,6 +4,10 @@ import xarray as xr
 
 from pivuq_steps.validation.claims.wording import Claim, Claims, each, forms, rms_over, span
 
+SETTING = """\
+Each of the 21 Δt from 10 to 30 µs has 10 000 samples. These flows follow the default form's model exactly.
+"""
+
 
 def adatrao_stresses(numbers: xr.Dataset) -> Claims:
     calm, turbulent = numbers.flow.values

@@ -4,6 +4,11 @@ import xarray as xr
 
 from pivuq_steps.validation.claims.wording import Claim, Claims, forms, rms_over, span
 
+SETTING = """\
+From fig. 5 on, the default is correlation statistics with correlated draws, and the paper's form is the moment of
+correlation with independent draws. Displacement errors are drawn at random, so fig. 5 has no curve for a Latin
+hypercube. No samples are kept, so it shows their skewness and kurtosis in place of a histogram.
+"""
 _MAP = ("y", "x")
 
 
@@ -13,8 +18,8 @@ def moumen_sweeps(numbers: xr.Dataset) -> Claims:
         "moumen-02",
         "The moment of correlation follows the error",
         "within 0.02 px, but for 1 px dots or 0.07 of noise at 48 px",
-        f"the paper's form is within {apart:.3f} px, but of errors of only {span(numbers.error, 3)} px: "
-        f"ratio {span(ratio.sel(form='paper'), 1)}; scaled to a twin: {span(ratio.sel(form='calibrated'), 1)}; "
+        f"the paper's form is within {apart:.3f} px, but the errors are only {span(numbers.error, 4)} px: "
+        f"ratio {span(ratio.sel(form='paper'), 1)}; scaled to a twin: {span(ratio.sel(form='calibrated'))}; "
         f"correlation statistics: {span(ratio.sel(form='correlation statistics'), 1)}",
     )
 

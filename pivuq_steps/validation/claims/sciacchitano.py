@@ -5,6 +5,12 @@ import xarray as xr
 
 from pivuq_steps.validation.claims.wording import Claim, Claims, each, forms, span
 
+SETTING = """\
+The true scatter is that of 1000 series, so chance moves a ratio by about 0.02. Both forms estimate N_eff from each
+series. The correlated series are AR(1), with the time scales of Table 1. The sweep of the standard deviation has 1000
+samples, not 100 000.
+"""
+
 
 def sciacchitano_statistics(numbers: xr.Dataset) -> Claims:
     numbers = numbers.assign(ratio=numbers.sigma / numbers.scatter)

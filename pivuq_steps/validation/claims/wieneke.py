@@ -4,6 +4,11 @@ import xarray as xr
 
 from pivuq_steps.validation.claims.wording import Claim, Claims, forms, rms_over, span
 
+SETTING = """\
+Particle sizes are 2σ, as in the paper, and windows are Gaussian at 75 % overlap, in four passes. The two outermost
+rows and columns of vectors are left out, and in shear six rows. The error is that of the vectors that get a sigma. The
+random motion has a standard deviation of 0.1 px.
+"""
 _IN_RANGE = 0.3  # px; the paper's limit for its eq. 9
 
 

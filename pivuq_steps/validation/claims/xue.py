@@ -4,12 +4,18 @@ import xarray as xr
 
 from pivuq_steps.validation.claims.wording import Claim, Claims, span
 
+SETTING = """\
+Two rendered flows stand in for the paper's PIV Challenge images, with their seeding and particle size. The turbulent
+one has waves down to 32 px. A fit is scored on other pairs than its own. Shares are pooled over the windows, of which
+the smallest has most of the vectors, and a range runs over the metrics and both kinds of correlation.
+"""
+
 
 def xue_coverage(numbers: xr.Dataset) -> Claims:
-    information = ["mutual_information"]
+    information, pooled = ["mutual_information"], numbers.coverage.sel(window="all")
     for figure, subject, theirs, shares in (
-        ("xue-13", "SNR", "66.6–68.3 % and within 1 of 95 %", numbers.coverage.drop_sel(metric=information)),
-        ("xue-22", "MI", "close to both", numbers.coverage.sel(metric=information)),
+        ("xue-13", "SNR", "within 2 and 1 points of them", pooled.drop_sel(metric=information)),
+        ("xue-22", "MI", "close to both", pooled.sel(metric=information)),
     ):
         yield Claim(
             figure,
@@ -23,6 +29,13 @@ def xue_coverage(numbers: xr.Dataset) -> Claims:
         ):
             laminar, turbulent = (_held(shares.sel(form=form, scene=scene)) for scene in ("laminar", "turbulent"))
             yield Claim(figure, f"The same, {origin}", quoted, f"laminar: {laminar}; turbulent: {turbulent}")
+    shares = numbers.coverage.sel(form="calibrated", scene="turbulent", metric="ppr", correlation="standard")
+    yield Claim(
+        "xue-13",
+        "The twin's PPR bounds in the turbulent flow, by window",
+        "not in the paper",
+        "; ".join(f"{_held(shares.sel(window=window))} at {window} px" for window in shares.window.values[1:]),
+    )
 
 
 def xue_information(numbers: xr.Dataset) -> Claims:

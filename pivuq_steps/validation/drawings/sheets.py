@@ -44,7 +44,7 @@ def logarithmic(axes: Axes, which: str) -> None:
         axis = getattr(axes, f"{name}axis")
         low, high = axis.get_view_interval()
         axis.set_major_locator(
-            LogLocator(subs=(1, 2, 3, 4) if high < 12 * low else (1, 3) if high < 1000 * low else (1,))
+            LogLocator(subs=(1, 2, 3, 4, 6) if high < 12 * low else (1, 3) if high < 1000 * low else (1,))
         )
         axis.set_major_formatter(StrMethodFormatter("{x:g}"))
         axis.set_minor_formatter(NullFormatter())

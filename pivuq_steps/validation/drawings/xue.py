@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pivuq_steps.validation.drawings.sheets import COLOURS, TRUTH, Figures, key, sheet
@@ -15,7 +16,8 @@ _MODELS: dict[str, tuple[str, dict[str, Any]]] = {
 }
 _METRICS = {"ppr": "PPR", "prmsr": "PRMSR", "pce": "PCE", "entropy": "entropy", "mutual_information": "MI"}
 _CORRELATIONS = {"standard": "SCC", "phase": "RPC"}
-_SCENES = {"both": "both flows", "turbulent": "turbulent, not resolved", "laminar": "laminar, resolved"}
+_SCENES = {"both": "both flows", "turbulent": "turbulent", "laminar": "laminar"}
+_LINES: dict[str, dict[str, Any]] = {"laminar": {}, "turbulent": {"linestyle": ":", "fillstyle": "none"}}
 
 
 def xue_coverage(numbers: xr.Dataset) -> Figures:
@@ -43,11 +45,12 @@ def xue_information(numbers: xr.Dataset) -> Figures:
 
 
 def _coverage(title: str, numbers: xr.Dataset) -> Figure:
-    figure, axes = sheet(title, 2, 3, sharex=True, sharey=True)
-    shares = numbers.coverage.stack(model=("metric", "correlation"))
+    figure, axes = sheet(title, 2, 4, sharex="col", sharey=True)
+    shares = numbers.coverage.sel(window="all").stack(model=("metric", "correlation"))
     labels = [f"{_METRICS[metric]}, {_CORRELATIONS[kind]}" for metric, kind in shares.model.values]
     places = np.arange(len(labels))
-    for row, level in zip(axes, numbers.level.values, strict=True):
+    for (*row, last), level in zip(axes, numbers.level.values, strict=True):
+        _by_window(last, numbers.coverage.sel(level=level, correlation="standard").isel(metric=0))
         for panel, (scene, name) in zip(row, _SCENES.items(), strict=True):
             panel.axhline(level, **TRUTH)
             for offset, (form, (_, style)) in enumerate(_MODELS.items(), -1):
@@ -60,3 +63,15 @@ def _coverage(title: str, numbers: xr.Dataset) -> Figure:
         panel.set(xlabel="")
     key(figure, {label: style | {"linestyle": ""} for label, style in _MODELS.values()} | {"target": TRUTH})
     return figure
+
+
+def _by_window(axes: Axes, shares: xr.DataArray) -> None:
+    """What pooling hides, since the smallest window has most of the vectors."""
+    shares = shares.drop_sel(window="all")
+    axes.axhline(shares.level, **TRUTH)
+    for form, (_, style) in _MODELS.items():
+        for scene, line in _LINES.items():
+            axes.plot(list(shares.window.values), shares.sel(form=form, scene=scene), **style | line)
+    axes.set(title=f"{_METRICS[shares.metric.item()]}, SCC: laminar, and turbulent (hollow)", xlabel="window (px)")
+    axes.set(ylabel=f"within the {shares.level:g} % bounds (%)")
+    axes.grid(axis="y", alpha=0.3)

@@ -47,38 +47,64 @@ def measure(*, seed: int, windows: Sequence[int], pairs: int, side: int, twins: 
             if twins:
                 calibrations[name, window] = calibrate(images, windows=passes).snr_model
 
-    shares = np.full((len(_FORMS), 1 + len(_SCENES), len(_CORRELATIONS), len(_METRICS), len(_LEVELS)), np.nan)
-    for (c, correlation), (m, metric) in product(enumerate(_CORRELATIONS), enumerate(_METRICS)):
-        found = xr.concat(samples[correlation], "vector")
-        known, scored = found.isel(vector=~found.scored), found.isel(vector=found.scored)
-        with warnings.catch_warnings(action="ignore", category=DoubtfulResult):  # the doubtful tables are on trial
-            models = {"paper": published_snr_model(metric, correlation)}
-        models["refitted"] = fit_snr_model(known[metric], np.hypot(known.dx, known.dy), metric)
-        bounded = {form: scored.assign(snr_bounds(scored[metric], model)) for form, model in models.items()}
-        parts = []
-        for (name, window), model in calibrations.items():
-            own = scored.isel(vector=(scored.scene == name) & (scored.window == window))
-            parts.append(own.assign(snr_bounds(own[metric], model.sel(correlation=correlation, metric=metric))))
-        for form, part in (bounded | ({"calibrated": xr.concat(parts, "vector")} if parts else {})).items():
-            for s, some in enumerate([part, *(part.isel(vector=part.scene == name) for name in _SCENES)]):
-                error = np.array([some.dx, some.dy])
-                shares[_FORMS.index(form), s, c, m] = [bounds_coverage(error, some, level) for level in _LEVELS]
-    found = xr.concat(samples["standard"], "vector")
-    magnitude = np.hypot(found.dx.values, found.dy.values)
-    sizes = [rms(magnitude), *(rms(magnitude[found.scene == name]) for name in _SCENES)]
+    found = {correlation: xr.concat(parts, "vector") for correlation, parts in samples.items()}
+    shares = [
+        _coverage(found[correlation], correlation, metric, calibrations, windows)
+        for correlation, metric in product(_CORRELATIONS, _METRICS)
+    ]
+    table = np.reshape(shares, (len(_CORRELATIONS), len(_METRICS), *shares[0].shape))
+    some = found["standard"]
+    sizes = [rms(np.hypot(some.dx, some.dy).values[members]) for members in _members(some.scene, list(_SCENES))]
+    dims = "correlation metric form scene window level"
     return numbers(
         form=("form", _FORMS, "origin of the model's coefficients", "1"),
         scene=("scene", ["both", *_SCENES], "flow", "1"),
+        window=("window", ["all", *map(str, windows)], "window size", "px"),
         correlation=("correlation", _CORRELATIONS, "kind of correlation", "1"),
         metric=("metric", _METRICS, "signal-to-noise metric", "1"),
         level=("level", [68.5, 95], "share that the bounds should hold", "%"),
         error=("scene", sizes, "rms magnitude of the error", "px"),
-        coverage=("form scene correlation metric level", 100 * shares, "share of the errors within the bounds", "%"),
+        coverage=(dims, 100 * table, "share of the errors within the bounds", "%"),
     )
 
 
+def _coverage(
+    found: xr.Dataset,
+    correlation: Correlation,
+    metric: Metric,
+    calibrations: dict[tuple[str, int], xr.DataArray],
+    windows: Sequence[int],
+) -> np.ndarray:
+    """The shares by form, scene, window and level. The first scene and the first window pool the others."""
+    known, scored = found.isel(vector=~found.scored), found.isel(vector=found.scored)
+    with warnings.catch_warnings(action="ignore", category=DoubtfulResult):  # the doubtful tables are on trial
+        models = {"paper": published_snr_model(metric, correlation)}
+    models["refitted"] = fit_snr_model(known[metric], np.hypot(known.dx, known.dy), metric)
+    bounded = {form: scored.assign(snr_bounds(scored[metric], model)) for form, model in models.items()}
+    parts = []
+    for (name, window), model in calibrations.items():
+        own = scored.isel(vector=(scored.scene == name) & (scored.window == window))
+        parts.append(own.assign(snr_bounds(own[metric], model.sel(correlation=correlation, metric=metric))))
+    if parts:
+        bounded["calibrated"] = xr.concat(parts, "vector")
+
+    shares = np.full((len(_FORMS), 1 + len(_SCENES), 1 + len(windows), len(_LEVELS)), np.nan)
+    for form, part in bounded.items():
+        groups = enumerate(_members(part.scene, list(_SCENES))), enumerate(_members(part.window, windows))
+        for (s, in_scene), (w, in_window) in product(*groups):
+            some = part.isel(vector=in_scene & in_window)
+            error = np.array([some.dx, some.dy])
+            shares[_FORMS.index(form), s, w] = [bounds_coverage(error, some, level) for level in _LEVELS]
+    return shares
+
+
+def _members(labels: xr.DataArray, groups: Sequence[object]) -> list[np.ndarray]:
+    """Masks of all vectors, and then of each group's."""
+    return [np.ones(labels.size, bool), *(labels.values == group for group in groups)]
+
+
 def _flow(name: str, side: int, seed: int) -> Flow:
-    """Stand-ins for the PIV Challenges' boundary layer and separation bubble. Windows resolve only the second."""
+    """Stand-ins for the PIV Challenges' boundary layer and separation bubble."""
     if name == "turbulent":
         return superposed(uniform(4, 0), turbulence(0.5, 32, 512, seed=seed))
     return lambda x, y: (2 + 2 * np.tanh((y - side / 2) / 64), 0 * x)
