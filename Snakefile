@@ -1,6 +1,5 @@
 # PIV fields with error bars: snakemake --cores N [--configfile CAMPAIGN]. With no campaign it runs the demo.
 
-import gc
 import sys
 
 sys.path.insert(0, workflow.basedir)  # a checkout works without being installed
@@ -15,8 +14,6 @@ from pivuq_steps.campaign.resources import memory, runtime
 from pivuq_steps.campaign.snakefile import given_campaign, plan_for
 from pivuq_steps.errors import InputError
 from pivuq_steps.uncertainty.methods import METHODS
-
-gc.set_threshold(50_000)  # a plan is many small objects that stay
 
 try:
     plan = plan_for(workflow.overwrite_configfiles or given_campaign(), workflow.config_settings.config)

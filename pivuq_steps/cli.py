@@ -1,6 +1,5 @@
 """The `pivuq` command."""
 
-import gc
 import shlex
 import shutil
 import sys
@@ -18,6 +17,7 @@ from pivuq_steps.commands.run import launch, warnings_of
 from pivuq_steps.errors import InputError, concerning
 from pivuq_steps.multi_dt.planning import propose_dt
 from pivuq_steps.quantities import SCALES, SPEEDS, in_si
+from pivuq_steps.startup import collect_rarely
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 
@@ -171,7 +171,7 @@ def _written(path: Path) -> int | None:
 
 def main() -> None:
     """The entry point: bad input ends in advice, not in a traceback."""
-    gc.set_threshold(50_000)  # a plan is many small objects that stay
+    collect_rarely()
     warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
     try:
         app()

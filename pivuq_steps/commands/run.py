@@ -15,6 +15,7 @@ from pivuq_steps.commands.progress import RunProgress
 from pivuq_steps.errors import InputError
 
 _DRY_RUN = {"-n", "--dry-run", "--dryrun"}
+_SNAKEMAKE = "import pivuq_steps.startup as s; s.collect_rarely(); import snakemake.cli as c; c.main()"
 
 
 def launch(plan: Plan, campaign: Path, cores: int | str, options: Sequence[str]) -> None:
@@ -41,7 +42,7 @@ def run_workflow(
     if not _DRY_RUN & set(options) and lock.claim(logs):
         shutil.rmtree(folder / ".snakemake" / "locks", ignore_errors=True)  # those of a run that was killed
     before = _stamps(logs)
-    command = [sys.executable, "-m", "snakemake", *targets, "--snakefile", str(SNAKEFILE), "--directory", str(folder)]
+    command = [sys.executable, "-c", _SNAKEMAKE, *targets, "--snakefile", str(SNAKEFILE), "--directory", str(folder)]
     command += ["--cores", str(cores), "--rerun-incomplete", *_with_profile(options)]
     environment = os.environ | variables
     log = logs / "snakemake.log"

@@ -1,14 +1,13 @@
 """Setting up a job's process, before it loads the libraries. Each step is worth 5 to 15 % of a batch's time."""
 
-import atexit
 import ctypes
-import gc
 import os
 import sys
 from contextlib import suppress
 
+from pivuq_steps.startup import collect_rarely
+
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8  # from glibc's malloc.h
-_YOUNG_OBJECTS = 50_000
 
 
 def prepare(*, distributed: bool, dask: bool = True) -> None:
@@ -16,10 +15,7 @@ def prepare(*, distributed: bool, dask: bool = True) -> None:
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "TIFFFILE"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
 
-    # Loading makes a million objects that stay, which the collector would keep searching, and once more at the end.
-    gc.set_threshold(_YOUNG_OBJECTS)
-    atexit.register(gc.freeze)
-
+    collect_rarely()
     if not distributed:  # dask and xarray would load it only to ask whether it is in use
         sys.modules["distributed"] = None  # type: ignore[assignment]
     if not dask:  # and so would xarray load this
