@@ -1,4 +1,5 @@
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -35,6 +36,10 @@ def run_campaign(folder, text, *options, succeeds=True):
     return done
 
 
+def rules_in(log):
+    return set(re.findall(r"^(?:local)?rule (\w+):", log, re.MULTILINE)) - {"all"}
+
+
 def result(folder, case, store):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
@@ -69,9 +74,9 @@ def wait_until(condition, seconds=60):
 
 
 @contextmanager
-def killed_at(command, logs):
+def killed_at(command, logs, **options):
     """Start `command`, freeze it and its jobs once a job has opened one of `logs`, and kill them all afterwards."""
-    with subprocess.Popen(command, start_new_session=True, stderr=subprocess.DEVNULL) as run:
+    with subprocess.Popen(command, start_new_session=True, stderr=subprocess.DEVNULL, **options) as run:
         try:
             wait_until(lambda: any(log.exists() for log in logs) or run.poll() is not None, 300)
             assert run.poll() is None, "the run ended first"

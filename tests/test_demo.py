@@ -1,5 +1,7 @@
+import compileall
 import os
 import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -13,7 +15,7 @@ from pivuq_steps.synthetic.demo import JET_RMS, PLUME, demo_flow, jet_speed
 from pivuq_steps.validation.scenes import errors, sigmas
 from pivuq_steps.validation.schlieren import true_index
 from tests.browser import PHONE, chromium, problems, visit
-from tests.helpers import ROOT, pivuq, result
+from tests.helpers import ROOT, assert_same_results, killed_at, pivuq, result, rules_in
 
 PROPAGATED = ("correlation_statistics", "calibrated")
 shared_run = pytest.mark.xdist_group("demo")
@@ -43,22 +45,42 @@ def assert_demo_is_right(folder):
     assert rms(error.mean("x")) < 0.3 * rms(uncorrected.mean("x"))  # at one point, 50 pairs leave too much chance
 
 
-def snakemake(folder, *options):
-    command = [sys.executable, "-m", "snakemake", "--cores", "2", "--directory", folder, *options]
-    done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
-    assert done.returncode == 0, done.stderr
-    return done.stdout + done.stderr
+def test_plain_snakemake_plans_the_demo_and_makes_its_own_recordings(tmp_path):
+    def snakemake(*options):
+        command = [sys.executable, "-m", "snakemake", *options, "--cores", "2", "--directory", tmp_path]
+        done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=False)
+        assert done.returncode == 0, done.stderr
+        return done.stdout + done.stderr
+
+    assert {"demo_recordings", "image_matching", "averages", "multi_dt", "bos", "page"} < rules_in(snakemake("-n"))
+    snakemake("results/cases/wake/displacement.zarr")
+    assert rms(errors(result(tmp_path, "wake", "displacement").isel(pair=[0]), demo_flow(0))) < 0.1
 
 
 @pytest.fixture(scope="module")
-def demo(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("demo")
-    snakemake(folder)
-    return folder
+def wheel(tmp_path_factory):
+    """The environment in which a freshly built wheel comes before this checkout."""
+    folder = tmp_path_factory.mktemp("wheel")
+    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", folder], cwd=ROOT, check=True)
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as archive:
+        archive.extractall(folder / "site")
+    compileall.compile_dir(folder / "site", quiet=1)
+    return os.environ | {"PYTHONPATH": str(folder / "site")}
+
+
+@pytest.fixture(scope="module")
+def demo(tmp_path_factory, wheel):
+    empty = tmp_path_factory.mktemp("empty")
+    done = pivuq("demo", cwd=empty, env=wheel)
+    assert done.returncode == 0, done.stderr
+    assert "warning" not in done.stderr
+    assert done.stdout.splitlines()[-1] == f"The report is {empty / 'pivuq-demo/results/report.html'}"
+    return empty / "pivuq-demo"
 
 
 @shared_run
-def test_plain_snakemake_runs_the_demo(demo):
+def test_the_wheel_runs_its_demo_from_an_empty_folder(demo, wheel):
+    assert wheel["PYTHONPATH"] in (demo / "results/logs/snakemake.log").read_text()
     assert_demo_is_right(demo)
 
 
@@ -77,28 +99,33 @@ def test_the_demos_report_works_in_a_browser(demo):
 
 
 @shared_run
-def test_a_changed_case_redraws_only_itself_and_the_page(demo):
-    before = figures(demo)
-    for name in ("zarr.json", ".snakemake_timestamp"):  # as if written again; dt12 shares a job with its group
-        (demo / "results/cases/dt12/diagnostics.zarr" / name).touch()
-    rules = re.findall(r"^(?:local)?rule (\w+?)(?:_\d+)?:", snakemake(demo), re.MULTILINE)
-    assert rules == ["figures", "page", "all"]
-    after = figures(demo)
-    assert after.keys() == before.keys()
-    assert {path.parent.name for path in after if after[path] != before[path]} == {"dt12"}
+def test_a_bos_distance_runs_only_its_measurement_and_its_figures(demo, wheel):
+    text = (demo / "campaign.yaml").read_text("utf-8").replace("camera_to_background: 2", "camera_to_background: 3")
+    (demo / "changed.yaml").write_text(text, "utf-8")
+    done = pivuq("run", "changed.yaml", "-n", cwd=demo, env=wheel)
+    logs = re.findall(r"log: logs/(.*)\.log", done.stdout + done.stderr)
+    assert logs == ["@bos/slab", "@figures/bos-slab", "@report/page"]
 
 
-def test_the_wheel_runs_its_demo_from_an_empty_folder(tmp_path):
-    subprocess.run([sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path], cwd=ROOT, check=True)
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        wheel.extractall(tmp_path / "site")
-    (tmp_path / "empty").mkdir()
-    done = pivuq("demo", cwd=tmp_path / "empty", env=os.environ | {"PYTHONPATH": str(tmp_path / "site")})
-    assert done.returncode == 0, done.stderr
-    assert "warning" not in done.stderr
-    assert done.stdout.splitlines()[-1] == f"The report is {tmp_path / 'empty/pivuq-demo/results/report.html'}"
-    assert str(tmp_path / "site") in (tmp_path / "empty/pivuq-demo/results/logs/snakemake.log").read_text()
-    assert_demo_is_right(tmp_path / "empty/pivuq-demo")
+@shared_run
+def test_kills_in_the_later_stages_resume_to_the_same_results(demo, wheel, tmp_path):
+    again = shutil.copytree(demo, tmp_path / demo.name)
+    before = figures(again)
+    for store in ("cases/plume/batches/snr", "cases/plume/snr.zarr", "bos/ball.zarr", "multi_dt/jet.zarr"):
+        shutil.rmtree(again / "results" / store)
+    stages = ["plume/snr-00000", "@bos/ball", "@multi_dt/jet", "@figures/bos-ball"]
+    waiting = [again / f"results/logs/{stage}.log" for stage in stages]
+    command = [sys.executable, "-m", "pivuq_steps", "run", "campaign.yaml", "--cores", "1"]
+    for log in waiting:
+        log.unlink()
+    while waiting := [log for log in waiting if not log.exists()]:
+        with killed_at(command, waiting, cwd=again, env=wheel):
+            pass
+    assert pivuq("run", "campaign.yaml", cwd=again, env=wheel).returncode == 0
+    assert_same_results(demo, again)
+    assert (again / "results/report.html").read_bytes() == (demo / "results/report.html").read_bytes()
+    redrawn = {path.parent.name for path, time in figures(again).items() if before[path] != time}
+    assert redrawn == {"plume", "ball", "slab", "jet"}
 
 
 def test_the_demo_does_not_overwrite_a_users_campaign(tmp_path):

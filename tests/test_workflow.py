@@ -15,7 +15,7 @@ from pivuq_steps.calibration.scores import rms
 from pivuq_steps.campaign.snakefile import plan_for
 from pivuq_steps.commands.run import progress_of
 from pivuq_steps.validation.scenes import errors
-from tests.helpers import ROOT, SHIFT, pivuq, result, run_campaign, with_uncertainty, write_pairs
+from tests.helpers import ROOT, SHIFT, pivuq, result, rules_in, run_campaign, with_uncertainty, write_pairs
 
 CAMPAIGN = """
 cases:
@@ -49,7 +49,7 @@ def planned(folder, text, checkout=None):
 
 
 def planned_rules(folder, text, checkout=None):
-    return set(re.findall(r"^(?:local)?rule (\w+):", planned(folder, text, checkout), re.MULTILINE)) - {"all"}
+    return rules_in(planned(folder, text, checkout))
 
 
 @shared_run

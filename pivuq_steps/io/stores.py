@@ -4,7 +4,7 @@ import json
 import platform
 import shutil
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -24,28 +24,36 @@ _SLAB_VALUES = 1 << 21  # the pairs of a chunk, times the vectors of a field
 
 def write_store(dataset: xr.Dataset, path: Path, settings: Mapping[str, Any]) -> None:
     """Compute `dataset` into a store, which appears at `path` only when it is whole."""
-    dataset = dataset.drop_encoding().assign_attrs(
-        format_version=FORMAT_VERSION,
-        pivuq_steps_version=pivuq_steps.__version__,
-        settings=json.dumps(settings),
-        versions=json.dumps(_versions()),
-    )
-    dataset = dataset.chunk(_chunks(dataset))
+    # What has no pairs is small, and dask would spend longer on its many variables than on computing them.
+    write_slabs([dataset.chunk(_chunks(dataset)) if "pair" in dataset.dims else dataset.compute()], path, settings)
+
+
+def write_slabs(slabs: Iterable[xr.Dataset], path: Path, settings: Mapping[str, Any]) -> None:
+    """The same from consecutive runs of pairs, one at a time. The first gives the attributes."""
+    slabs = iter(slabs)
+    first = next(slabs).drop_encoding()
+    first.attrs = first.attrs | {
+        "format_version": FORMAT_VERSION,
+        "pivuq_steps_version": pivuq_steps.__version__,
+        "settings": json.dumps(settings),
+        "versions": json.dumps(_versions()),
+    }
     # Interpolated images shrink by a tenth, for as much time as it took to make them.
-    codecs = None if "row" in dataset.dims else [BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")]
-    unfinished = path.with_name(f".{path.name}.part")
+    codecs = None if "row" in first.dims else [BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")]
+    chunks = _chunks(first)
+    encoding = {
+        name: {"compressors": codecs, "chunks": tuple(chunks[dim] for dim in variable.dims)}
+        for name, variable in first.data_vars.items()
+    }
+    unfinished = path.with_name(f".{path.name}.part").absolute()
+    options: dict[str, Any] = {"zarr_format": 3, "consolidated": True, "write_empty_chunks": True}  # looking costs more
     try:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-            encoding = {name: {"compressors": codecs} for name in dataset.data_vars}
-            dataset.to_zarr(
-                unfinished.absolute(),
-                mode="w",
-                zarr_format=3,
-                consolidated=True,
-                encoding=encoding,
-                write_empty_chunks=True,  # looking for them costs more
-            )
+            first.to_zarr(unfinished, mode="w", encoding=encoding, **options)
+            for more in slabs:
+                more.attrs = first.attrs
+                more.drop_encoding().to_zarr(unfinished, append_dim="pair", **options)
         shutil.rmtree(path, ignore_errors=True)
         unfinished.rename(path)
     finally:
@@ -73,8 +81,9 @@ def slab(dataset: xr.Dataset) -> int:
 
 
 def _chunks(dataset: xr.Dataset) -> dict[Any, int]:
-    chunks = dict.fromkeys(dataset.dims, -1)
-    if "pair" in chunks:
-        chunks["pair"] = 1 if "row" in chunks else slab(dataset)
-        chunks |= {dim: _TILE for dim in ("y", "x") if dim in chunks}
-    return chunks
+    most = (
+        {"pair": 1 if "row" in dataset.dims else slab(dataset), "y": _TILE, "x": _TILE}
+        if "pair" in dataset.dims
+        else {}
+    )
+    return {dim: max(min(size, most.get(str(dim), size)), 1) for dim, size in dataset.sizes.items()}

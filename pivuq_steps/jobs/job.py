@@ -81,13 +81,18 @@ class Job:
                 self.report("warning", f"pair {number} was skipped: {error}")
         return kept
 
-    def write(self, dataset: xr.Dataset, stage: str | None = None) -> None:
-        """Store the result, with the job's settings under the name of its rule or of `stage`."""
-        from pivuq_steps.io.stores import write_store
+    def write(self, result: xr.Dataset | Iterator[xr.Dataset], stage: str | None = None) -> None:
+        """Store a dataset or its slabs, with the job's settings under the name of its rule or of `stage`."""
+        import xarray as xr
 
-        if self.skipped:
-            dataset = dataset.assign_attrs(skipped=json.dumps(dict(sorted(self.skipped.items()))))
-        write_store(dataset, self.output, self.history | ({stage or self.rule: self.settings} if self.settings else {}))
+        from pivuq_steps.io.stores import write_slabs, write_store
+
+        skipped = {"skipped": json.dumps(dict(sorted(self.skipped.items())))} if self.skipped else {}
+        settings = self.history | ({stage or self.rule: self.settings} if self.settings else {})
+        if isinstance(result, xr.Dataset):
+            write_store(result.assign_attrs(skipped), self.output, settings)
+        else:
+            write_slabs((part.assign_attrs(skipped) for part in result), self.output, settings)
 
     def report(self, level: str, message: str) -> None:
         """Tell the user. `pivuq run` repeats the log's lines that start with "warning: " or "error: "."""

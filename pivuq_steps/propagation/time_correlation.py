@@ -61,8 +61,9 @@ def _fitted_sum(series: np.ndarray, count: int) -> tuple[float, float]:
         return 1.0, 2 / max(count - 1, 1)
     # Sums of neighbours have the same total, and bring a long memory within reach of a short model.
     while series.size >= 2 * _SHORTEST_COARSE and _is_oversampled(series):
-        coarse = series[::2].copy()
-        coarse[: series.size // 2] += series[1::2]
+        coarse = np.zeros((series.size + 1) // 2, series.dtype)
+        for t in range(series.size):  # adding slices would take seconds to compile
+            coarse[t // 2] += series[t]
         series = coarse
     spectrum, scatter = _autoregression(series, min(count, series.size))
     return max(spectrum / power, 1.0), scatter

@@ -13,6 +13,7 @@ rule gather:
         mem_mb=memory(plan, "vectors"),
         runtime=runtime(plan, "vectors"),
     params:
+        dask=False,
         code=code_digest("pivuq_steps.jobs.gather"),
     script:
         "../scripts/job.py"
