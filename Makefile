@@ -24,6 +24,7 @@ benchmarks: $(READY) .venv/.dev
 	$(BIN)/python -m benchmarks.methods
 	$(BIN)/python -m benchmarks.multi_dt
 	$(BIN)/python -m benchmarks.bos
+	$(BIN)/pivuq validate --size full
 
 schema: $(READY)
 	$(BIN)/python -m pivuq_steps.campaign.schema

@@ -1,17 +1,82 @@
 import re
+import shlex
+import shutil
 
+import numpy as np
 import pytest
+import typer
+import yaml
 
 import pivuq_steps
-from tests.helpers import ROOT
+from pivuq_steps.campaign.model import Campaign
+from pivuq_steps.cli import app
+from tests.helpers import ROOT, pivuq, write_pairs
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.DOTALL | re.MULTILINE)
+
+
+def commands(text):
+    return [shlex.split(line, comments=True) for line in re.findall(r"^(?:\$ )?pivuq (.*)", text, re.MULTILINE)]
+
+
+def follow(page, campaign):
+    """Do as the page says, with its YAML as the file `campaign`. Gives the last output and the Python names."""
+    said, names = None, {}
+    for language, text in blocks(page):
+        if language == "yaml":
+            campaign.write_text(text, "utf-8")
+        elif language == "python":
+            exec(text, names)
+        for command in commands(text):
+            done = pivuq(*command)
+            assert done.returncode == 0, done.stderr
+            said = done.stdout
+    return said, names
+
+
+def test_a_new_user_gets_from_images_to_a_report_and_a_profile(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write_pairs(tmp_path / "recordings/jet", 3)
+    campaign = tmp_path / "recordings/campaign.yaml"
+    said, _ = follow("README.md", campaign)
+    assert said.splitlines()[-1] == f"The report is {tmp_path / 'recordings/results/report.html'}"
+
+    campaign.unlink()
+    said, names = follow("docs/first-campaign.md", campaign)
+    np.testing.assert_allclose([names["low"], names["high"]], 2.3 * 5, rtol=0.01)
+    assert list(tmp_path.glob("recordings/results/export/csv/**/statistics.csv"))
+
+    (tmp_path / "tables").mkdir()
+    (tmp_path / "tables/0.csv").write_text("".join(f"{x},{y},2.3,-1.4\n" for x in (32, 48, 64) for y in (32, 48)))
+    for number in (1, 2):
+        shutil.copy(tmp_path / "tables/0.csv", tmp_path / f"tables/{number}.csv")
+    assert "6 vectors each, imported" in follow("docs/vectors.md", tmp_path / "imported.yaml")[0]
+
+
+def test_the_proposed_dt_are_those_on_the_page():
+    shown = blocks("docs/multi-dt.md")[0][1]
+    assert pivuq(*commands(shown)[0]).stdout == shown.partition("\n")[2]
+
+
+def test_every_command_parses_and_every_campaign_is_valid():
+    """Slurm and `pivuq validate` run in tests of their own."""
+    found = [block for page in PAGES for block in blocks(page)]
+    for name, *arguments in (command for _, text in found for command in commands(text)):
+        context = typer.main.get_command(app).commands[name].make_context(name, arguments)
+        assert not context.args or "slurm" in context.args
+    cases = {f"dt{dt}": {"images": "a", "scale": 1, "dt": dt} for dt in (10, 12, 14, 16, 18, 110)}
+    for text in (text for language, text in found if language == "yaml"):
+        assert Campaign.model_validate({"cases": cases} | yaml.safe_load(text)).cases
 
 
 def test_the_python_example_finds_its_vortex(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
-    exec(re.search(r"```python\n(.*?)```", (ROOT / "docs/python.md").read_text("utf-8"), re.DOTALL)[1], names)
+    exec(blocks("docs/python.md")[0][1], names)
     core = 2 * 4 / 80 * 1.25643 / 0.71533 / 1e-4  # a Lamb-Oseen vortex's vorticity at its centre
     assert names["spin"].vorticity.max().item() == pytest.approx(core, rel=0.06)
 
@@ -24,6 +89,10 @@ def test_every_public_name_exists_and_is_listed():
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_links_lead_somewhere(page):
-    for target in re.findall(r"\]\(([^)#:]+)[)#]", page.read_text("utf-8")):
-        assert (page.parent / target).exists(), target
+def test_links_lead_to_files_and_headings(page):
+    for target, anchor in re.findall(r'(?:\]\(|src=")([^)#:"]*)(?:#([^)]+))?[)"]', page.read_text("utf-8")):
+        file = page.parent / (target or page.name)
+        assert file.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading).lower().replace(" ", "-") for heading in headings]

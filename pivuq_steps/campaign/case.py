@@ -67,7 +67,7 @@ class Vectors(Section):
     """Vectors from another program, in place of the evaluation."""
 
     files: Patterns
-    """One field per pair, in any [format that is read](formats.md): a glob, a folder or a list."""
+    """One field per pair, in any [format that is read](vectors.md): a glob, a folder or a list."""
     units: Units | None = None
     """`px`, `m` (with m/s), or `{position: mm, velocity: m/s}`. Without it, the file's units or else px."""
     y_axis: Literal["down", "up"] | None = None
