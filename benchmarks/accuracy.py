@@ -7,7 +7,7 @@ import numpy as np
 import pivuq_steps as steps
 from benchmarks.peers import openpiv_vectors
 from benchmarks.tables import Rows, print_tables
-from pivuq_steps.calibration.scores import coverage, rms, rms_ratio
+from pivuq_steps.scores import coverage, rms, rms_ratio
 from pivuq_steps.synthetic import Flow, Scene, turbulence, uniform
 from pivuq_steps.validation.scenes import SWEEPS, errors, recording, sigmas
 from pivuq_steps.validation.series import PROCESSES, correlated_fields

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import spsolve
 import pivuq_steps as steps
 from benchmarks.accuracy import seeds
 from benchmarks.tables import Rows, print_tables
-from pivuq_steps.calibration.scores import rms
+from pivuq_steps.scores import rms
 from pivuq_steps.synthetic.schlieren import Blob
 from pivuq_steps.validation.schlieren import PAPERS_FIELD, PAPERS_SETUP, measured_density, true_index
 

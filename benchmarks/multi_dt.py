@@ -9,7 +9,7 @@ from scipy.optimize import lsq_linear
 import pivuq_steps as steps
 from benchmarks.accuracy import seeds
 from benchmarks.tables import Rows, print_tables
-from pivuq_steps.calibration.scores import coverage, rms
+from pivuq_steps.scores import coverage, rms
 from pivuq_steps.synthetic import Scene
 from pivuq_steps.synthetic.flows import linear
 from pivuq_steps.uncertainty.per_vector import FORMS

@@ -4,7 +4,6 @@
 from pivuq_steps.bos.reconstruction import Reconstruction
 from pivuq_steps.bos.steps import reconstruct_density
 from pivuq_steps.calibration.diagnostics import diagnose
-from pivuq_steps.calibration.scores import coverage, relative_coverage_index, rms_ratio
 from pivuq_steps.calibration.steps import calibrate
 from pivuq_steps.displacement.alignment import check_alignment
 from pivuq_steps.displacement.background import background, without_background
@@ -19,6 +18,7 @@ from pivuq_steps.propagation.derivatives import divergence, vorticity
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation
 from pivuq_steps.propagation.statistics import statistics
 from pivuq_steps.propagation.velocity import velocity
+from pivuq_steps.scores import coverage, relative_coverage_index, rms_ratio
 from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
 from pivuq_steps.uncertainty.methods.image_matching import image_matching
 from pivuq_steps.uncertainty.methods.moment_of_correlation import moment_of_correlation

@@ -11,9 +11,9 @@ from typing import Annotated
 import typer
 
 import pivuq_steps
-from pivuq_steps.campaign.demo import FILES
 from pivuq_steps.campaign.snakefile import DEMO_CAMPAIGN, plan_for
 from pivuq_steps.commands.run import launch, warnings_of
+from pivuq_steps.demo.files import FILES
 from pivuq_steps.errors import InputError, concerning
 from pivuq_steps.multi_dt.planning import propose_dt
 from pivuq_steps.quantities import SCALES, SPEEDS, in_si
@@ -57,7 +57,7 @@ def demo(
     cores: Cores = "all",
 ) -> None:
     """Write a small synthetic campaign that uses every stage, and run it."""
-    from pivuq_steps.synthetic.demo import write_recordings
+    from pivuq_steps.demo.recordings import write_recordings
 
     campaign = folder / "campaign.yaml"
     is_demo = campaign.is_file() and campaign.read_bytes() == DEMO_CAMPAIGN.read_bytes()

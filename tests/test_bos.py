@@ -13,7 +13,7 @@ from scipy.sparse.linalg import aslinearoperator
 import pivuq_steps as steps
 from pivuq_steps.bos.abel import ring_inverses
 from pivuq_steps.bos.reconstruction import poisson
-from pivuq_steps.calibration.scores import rms
+from pivuq_steps.scores import rms
 from pivuq_steps.synthetic.schlieren import Blob
 from pivuq_steps.validation.schlieren import PAPERS_FIELD, PAPERS_SETUP, measured_density, true_index
 from tests.helpers import exact_vectors, with_uncertainty

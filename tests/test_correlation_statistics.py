@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import pivuq_steps as steps
-from pivuq_steps.calibration.scores import coverage, rms, rms_ratio
+from pivuq_steps.scores import coverage, rms, rms_ratio
 from pivuq_steps.synthetic import Scene, uniform, vortex
 from pivuq_steps.validation.scenes import SWEEPS, errors, recording, sigmas
 from tests.helpers import SHIFT, exact_vectors, with_uncertainty

@@ -10,8 +10,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from pivuq_steps.calibration.scores import rms, rms_ratio
-from pivuq_steps.synthetic.demo import JET_RMS, PLUME, demo_flow, jet_speed
+from pivuq_steps.demo.recordings import JET_RMS, PLUME, demo_flow, jet_speed
+from pivuq_steps.scores import rms, rms_ratio
 from pivuq_steps.validation.scenes import errors, sigmas
 from pivuq_steps.validation.schlieren import true_index
 from tests.browser import PHONE, chromium, problems, visit

@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pivuq_steps as steps
-from pivuq_steps.calibration.scores import rms
+from pivuq_steps.scores import rms
 from pivuq_steps.synthetic import Scene, uniform
 from pivuq_steps.validation.scenes import recording
 from tests.helpers import exact_vectors

@@ -5,9 +5,9 @@ from hypothesis import strategies as st
 
 import pivuq_steps as steps
 from benchmarks.peers import openpiv_vectors
-from pivuq_steps.calibration.scores import rms
 from pivuq_steps.displacement.outliers import filled, median_test, valid_vectors
 from pivuq_steps.displacement.windows import covering_grid
+from pivuq_steps.scores import rms
 from pivuq_steps.synthetic import Scene, turbulence, uniform, vortex
 from pivuq_steps.validation.scenes import errors, recording
 from tests.helpers import SHIFT

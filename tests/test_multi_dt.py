@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import pivuq_steps as steps
-from pivuq_steps.calibration.scores import coverage, rms
 from pivuq_steps.multi_dt.sine_fit import _model
+from pivuq_steps.scores import coverage, rms
 from pivuq_steps.synthetic import Scene, uniform
 from pivuq_steps.synthetic.locking import locked
 from pivuq_steps.validation.locked_flows import SCALE, TIMES, locked_fields

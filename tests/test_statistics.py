@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import pivuq_steps as steps
-from pivuq_steps.calibration.scores import coverage
+from pivuq_steps.scores import coverage
 from pivuq_steps.validation.series import PROCESSES, correlated_fields
 
 WHITE = np.ones(1)

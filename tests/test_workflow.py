@@ -11,9 +11,9 @@ import xarray as xr
 from PIL import Image
 
 import pivuq_steps as steps
-from pivuq_steps.calibration.scores import rms
 from pivuq_steps.campaign.snakefile import plan_for
 from pivuq_steps.commands.run import progress_of
+from pivuq_steps.scores import rms
 from pivuq_steps.validation.scenes import errors
 from tests.helpers import ROOT, SHIFT, pivuq, result, rules_in, run_campaign, with_uncertainty, write_pairs
 

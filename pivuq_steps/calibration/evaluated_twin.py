@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.calibration.scores import rms
 from pivuq_steps.calibration.twin import PATCHES, Evaluation, Twin, twins_of
 from pivuq_steps.displacement.steps import dewarp, evaluate, image_shape
 from pivuq_steps.errors import DoubtfulResult
 from pivuq_steps.flags import Flag
 from pivuq_steps.labels import coordinate, labelled, pairs_dataset
 from pivuq_steps.propagation.error_correlation import spacing
+from pivuq_steps.scores import rms
 from pivuq_steps.synthetic.particles import render_pair
 from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
 

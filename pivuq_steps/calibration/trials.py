@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.calibration.scores import coverage, rms_ratio
 from pivuq_steps.labels import coordinate, labelled
+from pivuq_steps.scores import coverage, rms_ratio
 from pivuq_steps.uncertainty.methods import fit, method
 from pivuq_steps.uncertainty.per_vector import FORMS
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
+from pivuq_steps.demo.recordings import write_recordings
 from pivuq_steps.jobs.job import Job
-from pivuq_steps.synthetic.demo import write_recordings
 
 
 def run(job: Job) -> None:

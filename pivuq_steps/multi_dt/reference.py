@@ -2,8 +2,8 @@
 
 import xarray as xr
 
-from pivuq_steps.calibration.scores import coverage, relative_coverage_index
 from pivuq_steps.labels import labelled
+from pivuq_steps.scores import coverage, relative_coverage_index
 
 
 def compared(

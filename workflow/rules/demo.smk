@@ -1,10 +1,12 @@
 import os
 
+from pivuq_steps.demo.files import FILES
+
 
 rule demo_recordings:
     """The demo's synthetic images, tables and mask."""
     output:
-        [os.path.relpath(plan.folder.path / name) for name in demo.FILES],
+        [os.path.relpath(plan.folder.path / name) for name in FILES],
     log:
         plan.log("recordings", "demo"),
     threads: 1

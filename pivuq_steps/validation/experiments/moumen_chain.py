@@ -11,12 +11,12 @@ from scipy.sparse.linalg import aslinearoperator
 
 from pivuq_steps.bos.reconstruction import Reconstruction
 from pivuq_steps.bos.steps import reconstruct_density
-from pivuq_steps.calibration.scores import rms
 from pivuq_steps.displacement.steps import dewarp, evaluate
 from pivuq_steps.errors import DoubtfulResult
 from pivuq_steps.propagation.derivatives import divergence
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation
 from pivuq_steps.propagation.velocity import velocity
+from pivuq_steps.scores import rms
 from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
 from pivuq_steps.uncertainty.methods.moment_of_correlation import moment_of_correlation
 from pivuq_steps.uncertainty.per_vector import FORMS

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.calibration.scores import rms
 from pivuq_steps.calibration.steps import calibrate
 from pivuq_steps.displacement.steps import dewarp, evaluate
+from pivuq_steps.scores import rms
 from pivuq_steps.synthetic.flows import uniform
 from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
 from pivuq_steps.uncertainty.methods.moment_of_correlation import moment_of_correlation

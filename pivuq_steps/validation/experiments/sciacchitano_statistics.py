@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.calibration.scores import rms
 from pivuq_steps.propagation.statistics import statistics
+from pivuq_steps.scores import rms
 from pivuq_steps.uncertainty.per_vector import FORMS, Form
 from pivuq_steps.validation.numbers import numbers
 from pivuq_steps.validation.series import autoregressive

@@ -5,9 +5,9 @@ from itertools import product
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.calibration.scores import rms
 from pivuq_steps.propagation.derivatives import vorticity
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation
+from pivuq_steps.scores import rms
 from pivuq_steps.validation.numbers import numbers
 from pivuq_steps.validation.series import autoregressive
 

@@ -10,10 +10,10 @@ from typing import get_args
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.calibration.scores import rms
 from pivuq_steps.calibration.steps import calibrate
 from pivuq_steps.displacement.steps import dewarp, evaluate
 from pivuq_steps.errors import DoubtfulResult
+from pivuq_steps.scores import rms
 from pivuq_steps.synthetic.flows import Flow, superposed, turbulence, uniform
 from pivuq_steps.synthetic.particles import Scene
 from pivuq_steps.uncertainty.methods.snr import snr

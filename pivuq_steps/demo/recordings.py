@@ -6,7 +6,7 @@ import numpy as np
 import tifffile
 from PIL import Image
 
-from pivuq_steps.campaign.demo import FILES, IMAGES, MASK, PAIRS, SCHLIEREN, SHAPE, TABLES
+from pivuq_steps.demo.files import FILES, IMAGES, MASK, PAIRS, SCHLIEREN, SHAPE, TABLES
 from pivuq_steps.synthetic.flows import Flow, superposed, turbulence, uniform, vortex
 from pivuq_steps.synthetic.locking import locked
 from pivuq_steps.synthetic.particles import Scene, render_pair
@@ -32,7 +32,7 @@ def jet_speed(y: np.ndarray) -> np.ndarray:
 
 
 def write_recordings(folder: Path) -> None:
-    """Write the files of `pivuq_steps.campaign.demo` below `folder`."""
+    """Write the files of `pivuq_steps.demo.files` below `folder`."""
     for name in FILES:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
     _write_wake(folder)
