@@ -41,12 +41,10 @@ def follow(page, campaign):
 def test_a_new_user_gets_from_images_to_a_report_and_a_profile(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_pairs(tmp_path / "recordings/jet", 3)
-    campaign = tmp_path / "recordings/campaign.yaml"
-    said, _ = follow("README.md", campaign)
-    assert said.splitlines()[-1] == f"The report is {tmp_path / 'recordings/results/report.html'}"
-
-    campaign.unlink()
-    said, names = follow("docs/first-campaign.md", campaign)
+    readme, tutorial = (commands((ROOT / page).read_text("utf-8")) for page in ("README.md", "docs/first-campaign.md"))
+    assert [command for command in tutorial if command in readme] == readme != []
+    _, names = follow("docs/first-campaign.md", tmp_path / "recordings/campaign.yaml")
+    assert "Passed" in (tmp_path / "recordings/results/report.html").read_text("utf-8")
     np.testing.assert_allclose([names["low"], names["high"]], 2.3 * 5, rtol=0.01)
     assert list(tmp_path.glob("recordings/results/export/csv/**/statistics.csv"))
 
