@@ -10,7 +10,7 @@ from pivuq_steps.campaign import demo, lock
 from pivuq_steps.campaign.code import code_digest
 from pivuq_steps.campaign.outline import PROBE, SAMPLE
 from pivuq_steps.campaign.report import page_path
-from pivuq_steps.campaign.resources import memory, runtime
+from pivuq_steps.campaign.resources import Priority, memory, runtime, vector_threads
 from pivuq_steps.campaign.snakefile import given_campaign, plan_for
 from pivuq_steps.errors import InputError
 from pivuq_steps.uncertainty.methods import METHODS

@@ -1,7 +1,8 @@
-"""What a job asks a cluster for. Each retry asks for the first attempt's amount once more."""
+"""What a job asks the scheduler for. Each retry asks for the first attempt's amount once more."""
 
 import math
 from collections.abc import Callable
+from enum import IntEnum
 from typing import Any, Literal
 
 from pivuq_steps.campaign.plan import Plan
@@ -12,10 +13,30 @@ Work = Literal["batch", "images", "twin", "vectors", "group"]
 _BASE_MB = 800  # Python, the libraries and the compiler
 _BYTES_PER_PIXEL = 60  # for each pair in hand
 _SLAB_MB = 400  # for each thread that works on vectors
+_FIELDS_PER_THREAD = 500
 _BASE_MINUTES = 10
 _SECONDS_PER_MEGAPIXEL = 4  # several times a laptop's, for slow nodes and disks
 _SECONDS_PER_FIELD = 0.5
 _SECONDS_PER_BOS_FRAME = 60
+
+
+class Priority(IntEnum):
+    """Which ready job goes first. What has none fills the gaps, and the end of the run."""
+
+    RESULTS = 1
+    """From the batches to a case's statistics."""
+    DEWARP = 2
+    METHOD = 3
+    """Before the next batch is dewarped, so that its images do not pile up."""
+    EVALUATION = 4
+    """The longest jobs first, so that the cores finish together."""
+    TWIN = 5
+    """The methods wait for it, and with them the dewarped images."""
+
+
+def vector_threads(plan: Plan, most: int) -> Callable[..., int]:
+    """A rule's `threads` for a case's vectors. A short case is mostly start-up, and leaves the cores to other jobs."""
+    return lambda wildcards: min(most, math.ceil(len(plan.recordings[wildcards.case]) / _FIELDS_PER_THREAD))
 
 
 def memory(plan: Plan, work: Work) -> Callable[..., int]:

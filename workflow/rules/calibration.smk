@@ -6,7 +6,7 @@ rule twin:
         directory(plan.twin_store("twin")),
     log:
         plan.log("twin"),
-    priority: 3  # the methods wait for it, and with them the dewarped images
+    priority: Priority.TWIN
     resources:
         mem_mb=memory(plan, "twin"),
         runtime=runtime(plan, "twin"),
@@ -28,7 +28,7 @@ rule trial:
         plan.log("trial-{method}"),
     wildcard_constraints:
         method="|".join(METHODS),
-    priority: 3
+    priority: Priority.TWIN
     resources:
         mem_mb=memory(plan, "twin"),
         runtime=runtime(plan, "twin"),
@@ -46,7 +46,6 @@ rule calibration:
         directory(plan.store("calibration")),
     log:
         plan.log("calibration"),
-    priority: 2  # among the batches, where it keeps no core waiting
     resources:
         mem_mb=memory(plan, "twin"),
         runtime=runtime(plan, "twin"),

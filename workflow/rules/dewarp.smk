@@ -11,7 +11,7 @@ rule dewarp:
         digests=plan.batch_digests("dewarp"),
     log:
         plan.log("dewarp-{batch}"),
-    priority: 1  # batches finish one by one, so that temporary images do not pile up
+    priority: Priority.DEWARP
     threads: BATCH_THREADS
     resources:
         mem_mb=memory(plan, "batch"),

@@ -26,6 +26,7 @@ rule displacement:
         directory(plan.batch_store("displacement")),
     log:
         plan.log("displacement-{batch}"),
+    priority: Priority.EVALUATION
     threads: BATCH_THREADS
     resources:
         mem_mb=memory(plan, "batch"),

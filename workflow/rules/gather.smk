@@ -8,6 +8,7 @@ rule gather:
         plan.log("gather-{store}"),
     wildcard_constraints:
         store="|".join(["displacement", "imported", *METHODS]),
+    priority: Priority.RESULTS
     threads: 1
     resources:
         mem_mb=memory(plan, "vectors"),

@@ -7,7 +7,8 @@ rule fields:
         directory(plan.store("fields")),
     log:
         plan.log("fields"),
-    threads: CASE_THREADS
+    priority: Priority.RESULTS
+    threads: vector_threads(plan, CASE_THREADS)
     resources:
         mem_mb=memory(plan, "vectors"),
         runtime=runtime(plan, "vectors"),
@@ -26,7 +27,8 @@ rule statistics:
         directory(plan.store("statistics")),
     log:
         plan.log("statistics"),
-    threads: CASE_THREADS
+    priority: Priority.RESULTS
+    threads: vector_threads(plan, CASE_THREADS)
     resources:
         mem_mb=memory(plan, "vectors"),
         runtime=runtime(plan, "vectors"),

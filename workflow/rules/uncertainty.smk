@@ -10,7 +10,7 @@ for name in METHODS:
             directory(plan.batch_store(name)),
         log:
             plan.log(name + "-{batch}"),
-        priority: 2
+        priority: Priority.METHOD
         threads: BATCH_THREADS
         resources:
             mem_mb=memory(plan, "batch"),
