@@ -6,7 +6,6 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from pivuq_steps.errors import InputError
 
@@ -14,6 +13,7 @@ IMAGE_SUFFIXES = (".tif", ".tiff", ".png", ".bmp", ".jpg", ".jpeg", ".im7", ".b1
 VECTOR_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".vec", ".v3d", ".vc7", ".mat", ".nc", ".zarr")
 _STRAY = re.compile(r"thumbs\.db|desktop\.ini|~\$.*", re.IGNORECASE)  # a glob passes over ._* and .DS_Store by itself
 _DIGITS = re.compile(r"(\d+)")
+_LONGEST_NUMBER = 32
 
 Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
@@ -67,21 +67,24 @@ def _as_paths(names: list[str], folder: Path) -> list[Path]:
 
     One listing of each folder tells what is in it, which is far quicker than asking about each of 200,000 files.
     """
-    folders: dict[str, tuple[Path, set[str]]] = {}
+    listings: dict[str, tuple[dict[str, Path], set[str]]] = {}
     paths = []
-    for inner, separator, name in (text.rpartition(os.sep) for text in names):
-        if inner not in folders:
-            folders[inner] = (parent := folder / (inner + separator)), _folders_in(parent)
-        parent, subfolders = folders[inner]
-        if not _STRAY.fullmatch(name) and (name not in subfolders or _is_data(parent / name)):
-            paths.append(parent / name)
+    for text in names:
+        inner, separator, name = text.rpartition(os.sep)
+        if inner not in listings:
+            listings[inner] = _listing(folder / (inner + separator))
+        children, subfolders = listings[inner]
+        path = children.get(name) or folder / text
+        if name and not _STRAY.fullmatch(name) and (name not in subfolders or _is_data(path)):
+            paths.append(path)
     return paths
 
 
-def _folders_in(folder: Path) -> set[str]:
+def _listing(folder: Path) -> tuple[dict[str, Path], set[str]]:
+    """What is in a folder by name, and which of it are folders."""
     with suppress(OSError), os.scandir(folder) as entries:
-        return {""} | {entry.name for entry in entries if entry.is_dir()}
-    return {""}
+        return {path.name: path for path in folder.iterdir()}, {entry.name for entry in entries if entry.is_dir()}
+    return {}, set()
 
 
 def _is_data(path: Path) -> bool:
@@ -92,8 +95,9 @@ def _any_case_suffix(pattern: str) -> str:
     return re.sub(r"\.\w+$", lambda suffix: "".join(f"[{c.lower()}{c.upper()}]" for c in suffix[0]), pattern)
 
 
-def natural_key(name: str) -> tuple[list[str | int], str]:
+def natural_key(name: str) -> str:
     """Sorts img9 before img10, whatever the letter case."""
-    pieces: list[Any] = _DIGITS.split(name.casefold())
-    pieces[1::2] = map(int, pieces[1::2])
-    return pieces, name
+    pieces = _DIGITS.split(name.casefold())
+    for index in range(1, len(pieces), 2):
+        pieces[index] = pieces[index].zfill(_LONGEST_NUMBER)
+    return "\1".join(pieces) + "\0" + name

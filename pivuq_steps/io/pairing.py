@@ -93,6 +93,9 @@ def _consecutive(frames: Sequence[Frame]) -> list[Pair]:
 def _check_partners(frames: Sequence[Frame], pattern: str) -> None:
     parts = [frame.path.parts for frame in frames]  # several times as quick as parent and stem
     folders, stems = [path[:-1] for path in parts], [path[-1].rpartition(".")[0] or path[-1] for path in parts]
+    trunks = [stem[:-1] for stem in stems]
+    if (folders[::2], trunks[::2]) == (folders[1::2], trunks[1::2]):  # as is usual
+        return
     lettered = [_FRAME_LETTER.fullmatch(stem) for stem in stems]
     if frames[0][1:] == (None, None) and all(lettered):  # B0020a, B0020b
         groups = [(folder, match[1]) for folder, match in zip(folders, lettered, strict=True) if match]
