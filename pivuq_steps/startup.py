@@ -3,10 +3,8 @@
 import atexit
 import gc
 
-_YOUNG_OBJECTS = 50_000
 
-
-def collect_rarely() -> None:
+def collect_rarely(young_objects: int = 1_000_000) -> None:
     """Libraries and plans are a million objects that stay. The collector would search them often, and at the end."""
-    gc.set_threshold(_YOUNG_OBJECTS)
+    gc.set_threshold(young_objects)
     atexit.register(gc.freeze)

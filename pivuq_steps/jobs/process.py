@@ -15,7 +15,7 @@ def prepare(*, distributed: bool, dask: bool = True) -> None:
     for library in ("OMP", "OPENBLAS", "MKL", "NUMBA", "TIFFFILE"):
         os.environ[f"{library}_NUM_THREADS"] = "1"
 
-    collect_rarely()
+    collect_rarely(50_000)  # no rarer, since garbage here can hold images
     if not distributed:  # dask and xarray would load it only to ask whether it is in use
         sys.modules["distributed"] = None  # type: ignore[assignment]
     if not dask:  # and so would xarray load this
