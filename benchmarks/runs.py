@@ -5,7 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
@@ -58,6 +58,17 @@ def campaign(pairs: int, side: int, methods: str = "correlation_statistics") -> 
                     os.link(data / f"B{number % distinct}{letter}.tif", data / f"B{number}{letter}.tif")
         Path(name, "campaign.yaml").write_text(f"{CASES}\nuncertainty: {{methods: {methods}}}")
         yield Path(name, "campaign.yaml")
+
+
+def cpu_seconds(contenders: dict[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
+    """The median of interleaved rounds, after one round that compiles and warms up."""
+    times = np.empty((rounds + 1, len(contenders)))
+    for row in times:
+        for index, contender in enumerate(contenders.values()):
+            start = time.process_time()
+            contender()
+            row[index] = time.process_time() - start
+    return dict(zip(contenders, np.median(times[1:], axis=0), strict=True))
 
 
 def python(*arguments: object) -> Cost:

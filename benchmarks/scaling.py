@@ -1,15 +1,18 @@
 """How time and memory grow with a campaign. The clock counts here, so keep the machine idle."""
 
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 
-from benchmarks.runs import campaign, full_run, python, run
+import pivuq_steps as steps
+from benchmarks.runs import campaign, cpu_seconds, full_run, pair, python, run
 from benchmarks.tables import Rows, print_tables
 from pivuq_steps.io.stores import write_store
+from pivuq_steps.labels import pairs_dataset
 
 _STATISTICS_JOB = """
 import sys
@@ -42,11 +45,18 @@ def cores(_: np.random.Generator) -> Rows:
 
 
 def size(_: np.random.Generator) -> Rows:
-    """The pairs that lie between runs of 50 and of 100, on one core"""
-    costs = [[full_run(pairs, side, cores=1) for pairs in (50, 100)] for side in (1024, 2048)]
-    small, large = ((many.cpu - few.cpu) / 50 for few, many in costs)
-    yield ["CPU seconds per pair of 1024² px", "of 2048² px", "ratio"]
-    yield [f"{small:.2f}", f"{large:.2f}", f"{large / small:.1f}"]
+    """CPU seconds on one core, by the images' size"""
+
+    def chain(side: int) -> None:
+        images = pairs_dataset(pair(side)[None])
+        vectors = steps.evaluate(images)
+        steps.correlation_statistics(steps.dewarp(images, vectors), vectors)
+
+    yield ["work", "1024² px", "2048² px", "ratio"]
+    alone = cpu_seconds({str(side): partial(chain, side) for side in (1024, 2048)}).values()
+    whole = [full_run(100, side, cores=1).cpu for side in (1024, 2048)]
+    for work, (small, large) in (("one pair's steps in memory", alone), ("a run of 100 pairs", whole)):
+        yield [work, f"{small:.3g}", f"{large:.3g}", f"{large / small:.1f}"]
 
 
 def memory(_: np.random.Generator) -> Rows:

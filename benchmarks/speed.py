@@ -7,7 +7,6 @@ os.environ.update(
     dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "RAYON_NUM_THREADS", "NUMBA_NUM_THREADS"), "1")
 )
 
-import time
 from collections.abc import Callable
 from functools import partial
 
@@ -16,23 +15,12 @@ import xarray as xr
 
 import pivuq_steps as steps
 from benchmarks.peers import ffpiv_vectors, openpiv_vectors
-from benchmarks.runs import FLOW, full_run, pair
+from benchmarks.runs import FLOW, cpu_seconds, full_run, pair
 from benchmarks.tables import Rows, print_tables
 from pivuq_steps.labels import pairs_dataset
 from pivuq_steps.uncertainty.methods import METHODS, method
 
 SIDE = 1024
-
-
-def cpu_seconds(contenders: dict[str, Callable[[], object]], rounds: int = 7) -> dict[str, float]:
-    """The median of interleaved rounds, after one round that compiles and warms up."""
-    times = np.empty((rounds + 1, len(contenders)))
-    for row in times:
-        for index, contender in enumerate(contenders.values()):
-            start = time.process_time()
-            contender()
-            row[index] = time.process_time() - start
-    return dict(zip(contenders, np.median(times[1:], axis=0), strict=True))
 
 
 def _images() -> xr.Dataset:
