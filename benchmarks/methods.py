@@ -8,6 +8,7 @@ import pivuq_steps as steps
 from benchmarks.accuracy import seeds, shift, span
 from benchmarks.peers import openpiv_vectors
 from benchmarks.tables import Rows, print_tables
+from pivuq_steps.scores import rms
 from pivuq_steps.synthetic import Scene
 from pivuq_steps.uncertainty.methods import METHODS, method
 from pivuq_steps.uncertainty.per_vector import FORMS
@@ -40,7 +41,8 @@ def methods(rng: np.random.Generator) -> Rows:
                 result = method(name)(dewarped, vectors, calibration, form=form)
                 sigma = sigmas(result)
                 larger = sigma > np.nanmedian(sigma)
-                contrast = np.sqrt(np.nanmean(error[larger] ** 2) / np.nanmean(error[~larger] ** 2))
+                # A fit may come out level, and then no sigma is larger than the others.
+                contrast = rms(error[larger]) / rms(error[~larger]) if larger.any() else 1
                 bounds = [bounds_coverage(error, result, level) for level in ("68", "95") if name == "snr"]
                 found[name, form].append(
                     [steps.rms_ratio(error, sigma), steps.coverage(error, sigma), contrast, *bounds]
