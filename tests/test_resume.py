@@ -47,9 +47,8 @@ def test_a_full_disk_and_a_kill_in_each_stage_resume_to_the_same_results_with_ot
 
     # No file may grow beyond 80 kB, which stops the first store of images half-way.
     limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (80_000, 80_000))
-    full = subprocess.run(
-        [*command, "cases/jet/inputs.sha256"], preexec_fn=limit, capture_output=True, text=True, check=False
-    )
+    first_batch = "cases/jet/batches/dewarped/00000.zarr"
+    full = subprocess.run([*command, first_batch], preexec_fn=limit, capture_output=True, text=True, check=False)
     assert "could not be made" in full.stderr.splitlines()[-1]
     assert not list(dewarped.glob("*"))
 
