@@ -1,5 +1,6 @@
 """The `pivuq` command."""
 
+import os
 import shlex
 import shutil
 import sys
@@ -11,6 +12,7 @@ from typing import Annotated
 import typer
 
 import pivuq_steps
+from pivuq_steps.campaign.report import page_path
 from pivuq_steps.campaign.snakefile import DEMO_CAMPAIGN, plan_for
 from pivuq_steps.commands.run import launch, warnings_of
 from pivuq_steps.demo.files import FILES
@@ -151,7 +153,7 @@ def _run(campaign: Path, cores: str, snakemake_options: Sequence[str]) -> None:
     plan = plan_for([campaign], {})
     for name, recording in plan.recordings.items():
         print(f"{name}: {len(recording)} pair{'s' * (len(recording) != 1)}", file=sys.stderr)
-    page = plan.output / "report.html"
+    page = Path(os.path.abspath(page_path(plan)))
     before = _written(page)
     launch(plan, campaign, cores, snakemake_options)
     if not snakemake_options:

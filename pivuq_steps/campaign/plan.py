@@ -18,6 +18,7 @@ class Plan(Outline):
         super().__init__(campaign, folder)
         self._handover = partial(handover, generated=folder.generated)
         self._images = cache(self._batch_images)  # two rules ask for each batch, and each of them twice
+        self._tables = cache(lambda case, batch: self._handover(self._table_files(case, batch)))
 
     def image_inputs(self, case: str, batch: str | None = None) -> dict[str, Any]:
         """The files behind a batch's images or, without `batch`, behind the case's background."""
@@ -60,16 +61,14 @@ class Plan(Outline):
 
     def table_inputs(self, case: str, batch: str) -> dict[str, Any]:
         checked = self.checks_alignment(case) and batch != PROBE
-        files = {"table_files": self._handover(self._table_files(case, batch)).inputs}
+        files = {"table_files": self._tables(case, batch).inputs}
         return {**files, "alignment": self.store("alignment", case)} if checked else files
 
     def table_layout(self, case: str, batch: str) -> dict[str, Any]:
         index: dict[Path, int] = {}
         fields = self.recordings[case].tables[self.members(batch)]
         placed = [[index.setdefault(field.path, len(index)), field.page] for field in fields]
-        return (
-            self._layout(case, batch) | self._handover(self._table_files(case, batch)).parameters | {"fields": placed}
-        )
+        return self._layout(case, batch) | self._tables(case, batch).parameters | {"fields": placed}
 
     def _table_files(self, case: str, batch: str) -> Sources:
         recording = self.recordings[case]

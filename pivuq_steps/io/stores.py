@@ -81,9 +81,7 @@ def slab(dataset: xr.Dataset) -> int:
 
 
 def _chunks(dataset: xr.Dataset) -> dict[Any, int]:
-    most = (
-        {"pair": 1 if "row" in dataset.dims else slab(dataset), "y": _TILE, "x": _TILE}
-        if "pair" in dataset.dims
-        else {}
-    )
-    return {dim: max(min(size, most.get(str(dim), size)), 1) for dim, size in dataset.sizes.items()}
+    most: dict[Any, int] = {}
+    if "pair" in dataset.dims:
+        most = {"pair": 1 if "row" in dataset.dims else slab(dataset), "y": _TILE, "x": _TILE}
+    return {dim: max(min(size, most.get(dim, size)), 1) for dim, size in dataset.sizes.items()}
