@@ -2,6 +2,7 @@
 
 import struct
 import sys
+import warnings
 
 import h5py
 import numpy as np
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from scipy.io import savemat
 
 import pivuq_steps as steps
+from pivuq_steps.errors import DoubtfulResult
 from pivuq_steps.io.frames import Frame, contents, read_frame
 from pivuq_steps.validation.scenes import sigmas
 
@@ -119,6 +121,17 @@ def test_pivpys_layout(tmp_path, suffix):
         tmp_path / "a.zarr", consolidated=False
     )
     np.testing.assert_array_equal(physical(tmp_path).v.transpose("y", "x", "pair"), np.where(u == 5, np.nan, -u))
+
+
+def test_warnings_still_reach_the_user_after_threads_have_read_a_store(tmp_path, recwarn):
+    data = xr.Dataset(dict.fromkeys("uv", (("t", "y", "x"), np.ones((16, 2, 2)), {"units": "pix"})))
+    data.assign_coords(x=[8.0, 16], y=[8.0, 16]).to_zarr(tmp_path / "a.zarr", consolidated=False)
+    for _ in range(3):
+        steps.read_vectors(tmp_path).compute(scheduler="threads", num_workers=4)
+    warnings.warn("a later doubt", DoubtfulResult, stacklevel=1)
+    said = [str(warning.message) for warning in recwarn]
+    assert "a later doubt" in said
+    assert not [message for message in said if "consolidated" in message]
 
 
 def test_davis_csv_with_uncertainties_and_w_feeds_the_stresses(tmp_path):

@@ -1,6 +1,5 @@
 """NetCDF from PIVview, and NetCDF or zarr as pivpy writes them."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -30,9 +29,10 @@ def read(path: Path, page: int) -> Field:
 
 
 def _opened(path: Path) -> xr.Dataset:
-    engine = "zarr" if path.is_dir() else "scipy" if head(path, 3) == b"CDF" else "h5netcdf"
-    with warnings.catch_warnings(action="ignore"):  # about consolidated metadata
-        return xr.open_dataset(path, engine=engine, decode_times=False, decode_timedelta=False)
+    if path.is_dir():  # looking for consolidated metadata warns, and threads cannot filter warnings safely
+        return xr.open_zarr(path, chunks=None, consolidated=False, decode_times=False, decode_timedelta=False)
+    engine = "scipy" if head(path, 3) == b"CDF" else "h5netcdf"
+    return xr.open_dataset(path, engine=engine, decode_times=False, decode_timedelta=False)
 
 
 def _pivpy(dataset: xr.Dataset) -> Field:
