@@ -13,8 +13,10 @@ from pivuq_steps.campaign import report
 from pivuq_steps.campaign.model import Campaign
 from pivuq_steps.campaign.plan import Plan
 from pivuq_steps.campaign.recordings import Folder
+from pivuq_steps.errors import InputError
 from pivuq_steps.io.stores import write_store
 from pivuq_steps.jobs import figures
+from pivuq_steps.jobs import page as page_job
 from pivuq_steps.jobs.job import Job
 from pivuq_steps.report.content import Concern
 from pivuq_steps.report.logged import logged_concerns
@@ -139,3 +141,11 @@ def test_the_page_job_is_light_and_follows_its_templates(tmp_path, monkeypatch):
     before = report.page_digest()
     (tmp_path / "page.css").write_text("a {}")
     assert report.page_digest() != before
+
+
+def test_damaged_figures_are_named_with_a_remedy(tmp_path):
+    (tmp_path / "section.json").write_text("{")
+    job = Job("page", {}, {"folders": [tmp_path]}, {"title": ""}, tmp_path / "report.html", tmp_path / "log")
+    with pytest.raises(InputError, match=r"report cannot be read .* Delete them"):
+        page_job.run(job)
+    assert not job.output.exists()

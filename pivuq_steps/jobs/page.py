@@ -1,28 +1,18 @@
-"""The report's page. It opens no store, and so does without `Job` and its imports."""
-
-import sys
-from contextlib import suppress
-from pathlib import Path
-from typing import Any
+"""The report's page."""
 
 import pivuq_steps
-from pivuq_steps.campaign import lock
+from pivuq_steps.errors import InputError
+from pivuq_steps.jobs.job import Job
 from pivuq_steps.report.page import page
 
 
-def main(snakemake: Any) -> None:
-    output, log = Path(snakemake.output[0]), Path(snakemake.log[0])
-    lock.join(log.parents[1])
+def run(job: Job) -> None:
+    output = job.output.absolute()
     try:
-        log.write_text("")
-        folders = list(map(Path, snakemake.input))
-        text = page(folders, home=output.parent, title=snakemake.params.title, version=pivuq_steps.__version__)
-        output.write_text(text, encoding="utf-8", errors="backslashreplace")  # a file's name need not be Unicode
-    except (OSError, ValueError) as error:
-        message = (
-            f"error: {output.absolute()} could not be made ({error}). Check disk space and permissions, or delete "
-            f"{output.with_suffix('').absolute()} and run again."
+        text = page(
+            job.paths("folders"), home=output.parent, title=job.params["title"], version=pivuq_steps.__version__
         )
-        with suppress(OSError):
-            log.write_text(message + "\n", encoding="utf-8", errors="backslashreplace")
-        sys.exit(message)
+    except (OSError, ValueError) as error:
+        figures = output.with_suffix("")
+        raise InputError(f"the figures in {figures} cannot be read ({error}). Delete them and run again.") from None
+    output.write_text(text, encoding="utf-8", errors="backslashreplace")  # a file's name need not be Unicode

@@ -25,15 +25,16 @@ rule figures:
 rule page:
     """One self-contained page from the figures and verdicts."""
     input:
-        report.folders(plan),
+        folders=report.folders(plan),
     output:
         report.page_path(plan),
     log:
         plan.group_log("report", "page"),
     localrule: True
     params:
+        dask=False,
         order=lambda w: report.folders(plan),  # Snakemake does not see a change in the order of inputs
         title=lambda w: plan.folder.path.resolve().name,
         code=report.page_digest(),
     script:
-        "../scripts/page.py"
+        "../scripts/job.py"
