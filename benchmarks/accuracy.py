@@ -15,7 +15,7 @@ from pivuq_steps.validation.series import PROCESSES, correlated_fields
 WINDOWS = {32: (64, 32, 32), 16: (32, 16, 16)}
 
 
-def span(values: Iterable[float], digits: int = 2, factor: float = 1) -> str:
+def extremes(values: Iterable[float], digits: int = 2, factor: float = 1) -> str:
     low, *_, high = (f"{factor * value:.{digits}f}" for value in sorted([*values] * 2))
     return low if low == high else f"{low}–{high}"
 
@@ -42,7 +42,14 @@ def displacement_sigma(rng: np.random.Generator) -> Rows:
                 sigma = sigmas(steps.correlation_statistics(steps.dewarp(images, vectors), vectors))
                 found[window].append((rms(error), rms_ratio(error, sigma), coverage(error, sigma)))
         wide, narrow = (np.transpose(found[window]) for window in WINDOWS)
-        yield [sweep, span(wide[0], 3), span(wide[1]), span(wide[2], 0, 100), span(narrow[1]), span(narrow[2], 0, 100)]
+        yield [
+            sweep,
+            extremes(wide[0], 3),
+            extremes(wide[1]),
+            extremes(wide[2], 0, 100),
+            extremes(narrow[1]),
+            extremes(narrow[2], 0, 100),
+        ]
 
 
 def vorticity_sigma(rng: np.random.Generator) -> Rows:
@@ -58,7 +65,7 @@ def vorticity_sigma(rng: np.random.Generator) -> Rows:
                 fields = steps.velocity(vectors, steps.correlation_statistics(steps.dewarp(images, vectors), vectors))
                 spin = steps.vorticity(fields, steps.ErrorCorrelation.of(vectors))
                 ratios[row, column] = rms_ratio(spin.vorticity, spin.sigma_vorticity)
-        yield [sweep, *map(span, ratios)]
+        yield [sweep, *map(extremes, ratios)]
 
 
 def against_openpiv(rng: np.random.Generator) -> Rows:
@@ -74,13 +81,13 @@ def against_openpiv(rng: np.random.Generator) -> Rows:
     for sweep, scenes in SWEEPS.items():
         yield [
             f"uniform, {sweep} sweep",
-            *map(span, np.transpose([ratios(shift(rng), scene) for scene in scenes.values()])),
+            *map(extremes, np.transpose([ratios(shift(rng), scene) for scene in scenes.values()])),
         ]
     for strength in (0.3, 1, 2):
         found = [
             ratios(turbulence(strength, 64, 512, seed=seed), SWEEPS["typical"]["typical"]) for seed in seeds(rng, 3)
         ]
-        yield [f"turbulent, {strength} px rms, waves of 64 to 512 px", *map(span, np.transpose(found))]
+        yield [f"turbulent, {strength} px rms, waves of 64 to 512 px", *map(extremes, np.transpose(found))]
 
 
 def statistics_sigma(rng: np.random.Generator) -> Rows:
@@ -96,7 +103,7 @@ def statistics_sigma(rng: np.random.Generator) -> Rows:
             yield [
                 process,
                 f"{noise}, {100 * gaps:.0f} %",
-                *(span(part, 0, 100) for part in (shares[:2], shares[2:-2], shares[-2:])),
+                *(extremes(part, 0, 100) for part in (shares[:2], shares[2:-2], shares[-2:])),
             ]
 
 

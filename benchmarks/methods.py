@@ -5,7 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 import pivuq_steps as steps
-from benchmarks.accuracy import seeds, shift, span
+from benchmarks.accuracy import extremes, seeds, shift
 from benchmarks.peers import openpiv_vectors
 from benchmarks.tables import Rows, print_tables
 from pivuq_steps.scores import rms
@@ -52,10 +52,10 @@ def methods(rng: np.random.Generator) -> Rows:
         ratio, within, contrasts, *shares = np.transpose(scores)
         yield [
             *key,
-            span(ratio),
-            span(within, 0, 100),
+            extremes(ratio),
+            extremes(within, 0, 100),
             f"{np.median(contrasts):.2f}",
-            " and ".join(span(s, 0, 100) for s in shares),
+            " and ".join(extremes(s, 0, 100) for s in shares),
         ]
 
 
@@ -109,7 +109,7 @@ def on_openpiv(rng: np.random.Generator) -> Rows:
                 vectors = openpiv_vectors(images, overlap=overlap)
                 sigma = sigmas(steps.correlation_statistics(steps.dewarp(images, vectors), vectors))
                 ratios[row, column] = steps.rms_ratio(errors(vectors, flow), sigma)
-        yield [sweep, *map(span, ratios)]
+        yield [sweep, *map(extremes, ratios)]
 
 
 if __name__ == "__main__":

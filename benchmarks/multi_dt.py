@@ -13,7 +13,7 @@ from pivuq_steps.scores import coverage, rms
 from pivuq_steps.synthetic import Scene
 from pivuq_steps.synthetic.flows import linear
 from pivuq_steps.uncertainty.per_vector import FORMS
-from pivuq_steps.validation.locked_flows import FLOWS, SCALE, TIMES, locked_fields
+from pivuq_steps.validation.locked_flows import FLOWS, PULSE_SEPARATIONS, SCALE, locked_fields
 from pivuq_steps.validation.scenes import recording
 
 
@@ -48,7 +48,7 @@ def images(rng: np.random.Generator) -> Rows:
     yield ["particle diameter", "uncorrected error, px", "form", "error of the mean", "within one sigma, %"]
     for diameter in (0.6, 0.9):
         scene, fields = Scene(shape=(256, 256), diameter=diameter, peak=6000, seeding=0.08), {}
-        for dt in TIMES:
+        for dt in PULSE_SEPARATIONS:
             plane = np.array([[10, 0], [0, 0], [-4 / 256, 0]])
             vectors = steps.evaluate(recording(linear(plane * dt / SCALE, (0, 127.5)), scene, seeds(rng, 20)))
             unknown = xr.Dataset({"sigma_dx": vectors.dx * np.nan, "sigma_dy": vectors.dx * np.nan})

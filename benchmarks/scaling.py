@@ -11,8 +11,8 @@ import xarray as xr
 import pivuq_steps as steps
 from benchmarks.runs import campaign, cpu_seconds, full_run, pair, python, run
 from benchmarks.tables import Rows, print_tables
+from pivuq_steps.datasets.labels import pairs_dataset
 from pivuq_steps.io.stores import write_store
-from pivuq_steps.labels import pairs_dataset
 
 _STATISTICS_JOB = """
 import sys

@@ -17,7 +17,7 @@ import pivuq_steps as steps
 from benchmarks.peers import ffpiv_vectors, openpiv_vectors
 from benchmarks.runs import FLOW, cpu_seconds, full_run, pair
 from benchmarks.tables import Rows, print_tables
-from pivuq_steps.labels import pairs_dataset
+from pivuq_steps.datasets.labels import pairs_dataset
 from pivuq_steps.uncertainty.methods import METHODS, method
 
 SIDE = 1024

@@ -14,12 +14,12 @@ import typer
 import pivuq_steps
 from pivuq_steps.campaign.report import page_path
 from pivuq_steps.campaign.snakefile import DEMO_CAMPAIGN, plan_for
+from pivuq_steps.campaign.startup import collect_rarely
 from pivuq_steps.commands.run import launch, warnings_of
 from pivuq_steps.demo.files import FILES
 from pivuq_steps.errors import InputError, concerning
 from pivuq_steps.multi_dt.planning import propose_dt
-from pivuq_steps.quantities import SCALES, SPEEDS, in_si
-from pivuq_steps.startup import collect_rarely
+from pivuq_steps.settings.quantities import SCALES, SPEEDS, in_si
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 

@@ -8,10 +8,8 @@ import xarray as xr
 from pivuq_steps.bos.frames import COMPONENTS, Frames
 from pivuq_steps.bos.reconstruction import Reconstruction, edge_nodes
 from pivuq_steps.bos.setup import Quantity, Setup
+from pivuq_steps.datasets.labels import VECTORS
 from pivuq_steps.errors import DoubtfulResult, InputError
-from pivuq_steps.labels import (
-    VECTORS,
-)
 from pivuq_steps.scores import rms
 
 _ISLAND = 0.02  # a cut-off share of the field below this is stray vectors, not a region

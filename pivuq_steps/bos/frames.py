@@ -10,11 +10,12 @@ from scipy.sparse.linalg import LinearOperator
 from pivuq_steps.bos.integration import single
 from pivuq_steps.bos.reconstruction import Reconstruction
 from pivuq_steps.bos.setup import Setup
+from pivuq_steps.datasets.flags import Flag
+from pivuq_steps.datasets.labels import VECTORS, pair_coordinate
+from pivuq_steps.datasets.per_pair import per_pair
 from pivuq_steps.displacement.outliers import filled
 from pivuq_steps.displacement.windows import interpolation
 from pivuq_steps.errors import InputError
-from pivuq_steps.flags import Flag
-from pivuq_steps.labels import VECTORS, pair_coordinate, per_pair
 from pivuq_steps.propagation.statistics import statistics
 
 Method = Callable[[np.ndarray, np.ndarray, np.ndarray], Reconstruction]

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
-from pivuq_steps.jit import kernel
+from pivuq_steps.compiled.jit import kernel
 
 
 def connected(valid: np.ndarray, reference: np.ndarray) -> np.ndarray:

@@ -10,7 +10,7 @@ from scipy.sparse.linalg import LinearOperator
 from pivuq_steps.bos.chain import Chain, Factors
 from pivuq_steps.bos.noise import Noise
 from pivuq_steps.bos.setup import MonteCarlo
-from pivuq_steps.jit import kernel
+from pivuq_steps.compiled.jit import kernel
 
 ROUND = 1000
 """Samples in one Latin hypercube, and between two looks at the convergence."""

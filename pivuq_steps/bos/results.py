@@ -4,11 +4,7 @@ import numpy as np
 import xarray as xr
 
 from pivuq_steps.bos.reconstruction import Reconstruction
-from pivuq_steps.labels import (
-    coordinate,
-    labelled,
-    measured,
-)
+from pivuq_steps.datasets.labels import coordinate, labelled, measured
 
 _QUANTITIES = (("n", "refractive index", "1"), ("density", "density", "kg/m^3"))
 

@@ -8,15 +8,15 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, model_validator
 
 from pivuq_steps.errors import InputError
-from pivuq_steps.quantities import LENGTHS, SCALES, in_si
-from pivuq_steps.sections import Section, as_list
+from pivuq_steps.settings.base import Settings, as_list
+from pivuq_steps.settings.quantities import LENGTHS, SCALES, in_si
 
 Edge = Literal["left", "right", "top", "bottom"]
 
 _CELSIUS = {"C": 1.0, "°C": 1.0, "degC": 1.0}
 
 
-class Quantity(Section):
+class Quantity(Settings):
     """A measured value and its distribution. A plain number is exact."""
 
     value: float
@@ -81,7 +81,7 @@ Pixels = Annotated[Quantity, _measured(partial(_with_units, units={"px": 1.0}))]
 PixelRange = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
-class Ruler(Section):
+class Ruler(Settings):
     """A ruler in the background's plane."""
 
     length: Length
@@ -92,7 +92,7 @@ class Ruler(Section):
     """The half width of its own error."""
 
 
-class Ambient(Section):
+class Ambient(Settings):
     """The undisturbed air, for Ciddor's equation."""
 
     temperature: Annotated[Quantity, _measured(_temperature)]
@@ -116,7 +116,7 @@ class Ambient(Section):
         return self
 
 
-class SymmetryAxis(Section):
+class SymmetryAxis(Settings):
     """Where the axis lies in the image."""
 
     x: Pixels | None = None
@@ -135,7 +135,7 @@ class SymmetryAxis(Section):
         return next((dim, quantity) for dim, quantity in self if quantity)
 
 
-class Undisturbed(Section):
+class Undisturbed(Settings):
     """A rectangle without flow, whose mean displacement is vibration and is taken off all vectors."""
 
     x: PixelRange | None = None
@@ -144,7 +144,7 @@ class Undisturbed(Section):
     """Rows `[from, to]`. Without it, all."""
 
 
-class MonteCarlo(Section):
+class MonteCarlo(Settings):
     """The sampling."""
 
     samples: Annotated[int, Field(ge=100, le=10_000_000, strict=True)] = 10_000
@@ -157,7 +157,7 @@ class MonteCarlo(Section):
     """Of the random numbers."""
 
 
-class Setup(Section):
+class Setup(Settings):
     """A BOS measurement."""
 
     method: Literal["poisson", "abel"] = "poisson"

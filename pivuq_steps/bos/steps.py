@@ -18,17 +18,13 @@ from pivuq_steps.bos.noise import Noise
 from pivuq_steps.bos.reconstruction import poisson
 from pivuq_steps.bos.results import described, physical
 from pivuq_steps.bos.setup import Setup
+from pivuq_steps.datasets.checks import require, require_choice
+from pivuq_steps.datasets.labels import VECTORS, pair_coordinate
+from pivuq_steps.datasets.per_pair import per_pair
 from pivuq_steps.displacement.outliers import filled
 from pivuq_steps.errors import DoubtfulResult, InputError
-from pivuq_steps.labels import (
-    VECTORS,
-    pair_coordinate,
-    per_pair,
-    require,
-    require_choice,
-)
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation
-from pivuq_steps.sections import validated
+from pivuq_steps.settings.base import validated
 
 
 def reconstruct_density(

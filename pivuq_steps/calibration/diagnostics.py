@@ -5,11 +5,13 @@ import xarray as xr
 from scipy import ndimage
 
 from pivuq_steps.calibration.advice import UNRESOLVED
+from pivuq_steps.datasets.checks import require
+from pivuq_steps.datasets.flags import Flag
+from pivuq_steps.datasets.labels import PIXELS, VECTORS, labelled
+from pivuq_steps.datasets.per_pair import per_pair
 from pivuq_steps.displacement.outliers import filled
 from pivuq_steps.displacement.response import restored
 from pivuq_steps.displacement.windows import grid_at
-from pivuq_steps.flags import Flag
-from pivuq_steps.labels import PIXELS, VECTORS, labelled, per_pair, require
 
 _REACH = 64  # px; the whole-pixel displacements that are looked at for peak locking
 _FEWEST_PER_PIXEL = 200

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.calibration.twin import PATCHES, Evaluation, Twin, twins_of
+from pivuq_steps.calibration.twin import PATCHES, Evaluator, Twin, twins_of
+from pivuq_steps.datasets.flags import Flag
+from pivuq_steps.datasets.labels import coordinate, labelled, pairs_dataset
 from pivuq_steps.displacement.steps import dewarp, evaluate, image_shape
 from pivuq_steps.errors import DoubtfulResult
-from pivuq_steps.flags import Flag
-from pivuq_steps.labels import coordinate, labelled, pairs_dataset
 from pivuq_steps.propagation.error_correlation import spacing
 from pivuq_steps.scores import rms
 from pivuq_steps.synthetic.particles import render_pair
@@ -43,7 +43,7 @@ def evaluated_twin(images: xr.Dataset, *, windows: Sequence[int], seed: int, **o
     `options` are those of `evaluate`. If the frames do not correlate, the properties are NaN and there are no pairs.
     """
     image_shape(images)
-    evaluation: Evaluation = partial(evaluate, windows=windows, **options)
+    evaluation: Evaluator = partial(evaluate, windows=windows, **options)
     size = _side(windows)
     rng = np.random.default_rng(seed)
     twins = twins_of(images, evaluation, size, rng)
@@ -76,7 +76,7 @@ def _unknown(lags: int, step: float) -> xr.Dataset:
     return result
 
 
-def _fill(result: xr.Dataset, twins: list[Twin], evaluation: Evaluation, size: int, rng: np.random.Generator) -> bool:
+def _fill(result: xr.Dataset, twins: list[Twin], evaluation: Evaluator, size: int, rng: np.random.Generator) -> bool:
     """Write what the twins tell into `result`; False if they have too few valid vectors to tell anything."""
     repeats = max(round(max(_TWIN_PIXELS / size**2, _FEWEST_PAIRS) / len(twins)), 2)
     scenes = [twin.traits.scene((size, size)) for twin in twins]

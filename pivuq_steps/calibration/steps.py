@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import xarray as xr
 
 from pivuq_steps.calibration.evaluated_twin import evaluated_twin
-from pivuq_steps.calibration.trials import findings, trial
+from pivuq_steps.calibration.trials import calibration_of, trial
 from pivuq_steps.displacement.windows import Weighting
 from pivuq_steps.uncertainty.methods import METHODS
 
@@ -27,4 +27,4 @@ def calibrate(
     twin = evaluated_twin(
         images, windows=windows, overlap=overlap, weighting=weighting, outlier_threshold=outlier_threshold, seed=seed
     )
-    return findings(twin, [trial(twin, name) for name in METHODS])
+    return calibration_of(twin, [trial(twin, name) for name in METHODS])

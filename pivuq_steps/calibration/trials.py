@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.labels import coordinate, labelled
+from pivuq_steps.datasets.labels import coordinate, labelled
 from pivuq_steps.scores import coverage, rms_ratio
 from pivuq_steps.uncertainty.methods import fit, method
 from pivuq_steps.uncertainty.per_vector import FORMS
@@ -34,7 +34,7 @@ def trial(twin: xr.Dataset, name: str) -> xr.Dataset:
     return result
 
 
-def findings(twin: xr.Dataset, trials: Sequence[xr.Dataset]) -> xr.Dataset:
+def calibration_of(twin: xr.Dataset, trials: Sequence[xr.Dataset]) -> xr.Dataset:
     """The twin's properties beside all methods' trials."""
     properties = twin.drop_dims(["pair", "y", "x"], errors="ignore")
     properties.attrs = {key: value for key, value in twin.attrs.items() if key not in _OF_THE_VECTORS}

@@ -7,14 +7,14 @@ import numpy as np
 import xarray as xr
 
 from pivuq_steps.calibration.traits import Traits, traits_of
+from pivuq_steps.datasets.flags import Flag
+from pivuq_steps.datasets.labels import PIXELS, pairs_dataset
 from pivuq_steps.displacement.steps import dewarp
-from pivuq_steps.flags import Flag
-from pivuq_steps.labels import PIXELS, pairs_dataset
 from pivuq_steps.synthetic.flows import Flow, linear
 from pivuq_steps.synthetic.particles import render_pair
 from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
 
-Evaluation = Callable[[xr.Dataset], xr.Dataset]
+Evaluator = Callable[[xr.Dataset], xr.Dataset]
 
 PATCHES = 12
 _ATTEMPTS = 4  # places tried for each patch that is wanted
@@ -41,7 +41,7 @@ class Twin(NamedTuple):
     """That of the real patch."""
 
 
-def twins_of(images: xr.Dataset, evaluation: Evaluation, size: int, rng: np.random.Generator) -> list[Twin]:
+def twins_of(images: xr.Dataset, evaluation: Evaluator, size: int, rng: np.random.Generator) -> list[Twin]:
     """Twins of `size` × `size` px for patches spread over the pairs and the image; none if nothing correlates."""
     twins = []
     for real in _patches(images, evaluation, size, rng):
@@ -60,7 +60,7 @@ def twins_of(images: xr.Dataset, evaluation: Evaluation, size: int, rng: np.rand
     return twins
 
 
-def _patches(images: xr.Dataset, evaluation: Evaluation, size: int, rng: np.random.Generator) -> Iterator[Likeness]:
+def _patches(images: xr.Dataset, evaluation: Evaluator, size: int, rng: np.random.Generator) -> Iterator[Likeness]:
     rows, columns = (
         np.linspace(0, max(images.sizes[dim] - size, 0), -(-images.sizes[dim] // size)).astype(int)
         for dim in PIXELS[1:]
@@ -81,7 +81,7 @@ def _patches(images: xr.Dataset, evaluation: Evaluation, size: int, rng: np.rand
                 break
 
 
-def _likeness(pair: np.ndarray, evaluation: Evaluation) -> Likeness | None:
+def _likeness(pair: np.ndarray, evaluation: Evaluator) -> Likeness | None:
     images = pairs_dataset(pair[None])
     vectors = evaluation(images)
     dewarped = dewarp(images, vectors)

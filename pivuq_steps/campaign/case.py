@@ -21,8 +21,8 @@ from pydantic import (
 from pivuq_steps.bos.setup import PixelRange
 from pivuq_steps.errors import InputError
 from pivuq_steps.io.pairing import Pairing
-from pivuq_steps.quantities import LENGTHS, RATES, SCALES, TIMES, in_si
-from pivuq_steps.sections import Section, as_list
+from pivuq_steps.settings.base import Settings, as_list
+from pivuq_steps.settings.quantities import LENGTHS, RATES, SCALES, TIMES, in_si
 
 
 def _quantity(units: dict[str, float]) -> BeforeValidator:
@@ -44,7 +44,7 @@ File = Annotated[str, Field(min_length=1)]
 Patterns = Annotated[list[File], Field(min_length=1), BeforeValidator(as_list, json_schema_input_type=str | list[str])]
 Weighting = Literal["square", "gaussian"]
 Position = Annotated[float, _quantity(LENGTHS)]
-Extent = Annotated[
+Positions = Annotated[
     list[Position],
     Field(min_length=1, max_length=2),
     BeforeValidator(as_list, json_schema_input_type=float | str | list[float | str]),
@@ -54,7 +54,7 @@ _POINT = Annotated[list[FiniteFloat], Field(min_length=2, max_length=2)]
 _POLYGONS: TypeAdapter[Any] = TypeAdapter(list[Annotated[list[_POINT], Field(min_length=3)]])
 
 
-class Units(Section):
+class TableUnits(Settings):
     """The units of a table's columns."""
 
     position: Literal["px", "m", "cm", "mm", "um"]
@@ -63,12 +63,12 @@ class Units(Section):
     """Of u, v and their sigmas; a length means a displacement."""
 
 
-class Vectors(Section):
+class Vectors(Settings):
     """Vectors from another program, in place of the evaluation."""
 
     files: Patterns
     """One field per pair, in any [format that is read](vectors.md): a glob, a folder or a list."""
-    units: Units | None = None
+    units: TableUnits | None = None
     """`px`, `m` (with m/s), or `{position: mm, velocity: m/s}`. Without it, the file's units or else px."""
     y_axis: Literal["down", "up"] | None = None
     """The direction of the file's y in the image. Without it, that of the file's program, or else down."""
@@ -85,7 +85,7 @@ class Vectors(Section):
     weighting: Weighting = "square"
     """That window's weighting."""
 
-    @field_validator("units", mode="before", json_schema_input_type=Units | Literal["px", "m"] | None)
+    @field_validator("units", mode="before", json_schema_input_type=TableUnits | Literal["px", "m"] | None)
     @classmethod
     def _spell_out(cls, units: Any) -> Any:
         if not isinstance(units, str):
@@ -97,16 +97,16 @@ class Vectors(Section):
         return {"position": units, "velocity": "px" if units == "px" else "m/s"}
 
 
-class Region(Section):
+class Region(Settings):
     """A line or rectangle in the physical frame."""
 
-    x: Extent | None = None
+    x: Positions | None = None
     """`[from, to]`, or one position for the nearest column. Without it, all."""
-    y: Extent | None = None
+    y: Positions | None = None
     """`[from, to]`, or one position for the nearest row. Without it, all."""
 
 
-class Roi(Section):
+class Roi(Settings):
     """The region of interest; all outside it is masked."""
 
     x: PixelRange | None = None
@@ -124,7 +124,7 @@ def _image_or_polygons(mask: Any) -> Any:
     raise InputError("give a file's name, or polygons of three or more points, like [[[0, 0], [90, 0], [0, 40]]]")
 
 
-class Case(Section):
+class Case(Settings):
     """One recording."""
 
     images: Patterns | None = None

@@ -16,7 +16,7 @@ from pydantic import (
 from pivuq_steps.bos.setup import Setup
 from pivuq_steps.campaign.case import Case, File, Name, Positive, Weighting
 from pivuq_steps.errors import InputError, concerning
-from pivuq_steps.sections import Section, as_list
+from pivuq_steps.settings.base import Settings, as_list
 from pivuq_steps.uncertainty.methods import METHODS
 
 Window = Annotated[int, Field(ge=8, le=1024, strict=True)]
@@ -28,7 +28,7 @@ else:
     Method, Propagated = Literal[METHODS], Literal[*METHODS, "imported"]
 
 
-class Evaluation(Section):
+class Evaluation(Settings):
     """Multi-pass cross-correlation."""
 
     windows: Annotated[
@@ -43,14 +43,14 @@ class Evaluation(Section):
     """The normalised median test's limit."""
 
 
-class Dewarp(Section):
+class Dewarp(Settings):
     """Moving the frames onto each other for the uncertainty methods."""
 
     scheme: Literal["symmetric", "one_sided"] = "symmetric"
     """Both frames half-way, or the second onto the first."""
 
 
-class MethodSettings(Section):
+class MethodSettings(Settings):
     """One uncertainty method."""
 
     form: Form = "calibrated"
@@ -67,9 +67,9 @@ class Snr(MethodSettings):
 
 
 if TYPE_CHECKING:
-    _Methods = Section
+    _Methods = Settings
 else:
-    _Methods = create_model("Methods", __base__=Section, **dict.fromkeys(METHODS, (MethodSettings, MethodSettings())))
+    _Methods = create_model("Methods", __base__=Settings, **dict.fromkeys(METHODS, (MethodSettings, MethodSettings())))
 
 
 class Uncertainty(_Methods):
@@ -95,21 +95,21 @@ class Uncertainty(_Methods):
         return rho
 
 
-class Calibration(Section):
+class Calibration(Settings):
     """The synthetic twin of each recording."""
 
     seed: Annotated[int, Field(ge=0, strict=True)] = 0
     """Another seed shows how much the twin's findings owe to chance."""
 
 
-class Statistics(Section):
+class Statistics(Settings):
     """Time statistics."""
 
     form: Form = "calibrated"
     """`paper` follows Sciacchitano and Wieneke (2016) with no corrections."""
 
 
-class MultiDt(Section):
+class MultiDt(Settings):
     """Cases of one steady flow that differ in `dt`, from which peak locking is corrected."""
 
     cases: list[str]
@@ -154,7 +154,7 @@ class Bos(Setup):
     """The case whose vectors are used; usually one with `pairing: reference`."""
 
 
-class Execution(Section):
+class Execution(Settings):
     """How the work is cut up. A change here runs no finished job again, except for `batch_size`."""
 
     batch_size: Annotated[int, Field(ge=1, strict=True)] = 50
@@ -167,7 +167,7 @@ class Execution(Section):
     """The address of a running `dask.distributed` scheduler, whose workers then do the computing."""
 
 
-class Campaign(Section):
+class Campaign(Settings):
     """A pivuq-steps campaign. Paths are relative to this file."""
 
     output: File = "results"

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from pivuq_steps.campaign.model import Campaign
-from pivuq_steps.sections import sections
+from pivuq_steps.settings.base import sections
 
 
 def generated_files(checkout: Path) -> dict[Path, str]:

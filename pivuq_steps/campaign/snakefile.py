@@ -10,7 +10,7 @@ from pivuq_steps.campaign.loading import read_settings
 from pivuq_steps.campaign.model import Campaign
 from pivuq_steps.campaign.plan import Plan
 from pivuq_steps.campaign.recordings import Folder
-from pivuq_steps.sections import validated
+from pivuq_steps.settings.base import validated
 
 _PACKAGE = Path(__file__).parents[1]
 _HOME = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent  # a wheel, or a checkout

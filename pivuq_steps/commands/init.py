@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
+from pivuq_steps.datasets.flags import Flag
+from pivuq_steps.datasets.labels import pairs_dataset
 from pivuq_steps.displacement.steps import evaluate
 from pivuq_steps.errors import InputError
-from pivuq_steps.flags import Flag
 from pivuq_steps.io.files import IMAGE_SUFFIXES, VECTOR_SUFFIXES, find_images, find_vectors, natural_key
 from pivuq_steps.io.frames import Frame, read_frame
 from pivuq_steps.io.pairing import frames_of
 from pivuq_steps.io.vector_formats import fields_in, read_field
-from pivuq_steps.labels import pairs_dataset
 
 _DEPTH = 2
 _CROP = 1024

@@ -15,7 +15,7 @@ from pivuq_steps.commands.progress import RunProgress
 from pivuq_steps.errors import InputError
 
 _DRY_RUN = {"-n", "--dry-run", "--dryrun"}
-_SNAKEMAKE = "import pivuq_steps.startup as s; s.collect_rarely(); import snakemake.cli as c; c.main()"
+_SNAKEMAKE = "import pivuq_steps.campaign.startup as s; s.collect_rarely(); import snakemake.cli as c; c.main()"
 
 
 def launch(plan: Plan, campaign: Path, cores: int | str, options: Sequence[str]) -> None:

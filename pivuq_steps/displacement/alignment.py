@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from pivuq_steps.datasets.checks import require
+from pivuq_steps.datasets.flags import Flag
+from pivuq_steps.datasets.labels import labelled
 from pivuq_steps.displacement.steps import evaluate, image_shape
 from pivuq_steps.errors import DoubtfulResult, InputError
-from pivuq_steps.flags import Flag
-from pivuq_steps.labels import labelled, require
 
 _SAMPLES = 600
 _WORST = 3.0  # px; a larger difference counts as this, so that outliers do not decide

@@ -4,8 +4,9 @@ from typing import Literal
 
 import xarray as xr
 
+from pivuq_steps.datasets.checks import require, require_choice
+from pivuq_steps.datasets.labels import labelled
 from pivuq_steps.errors import InputError
-from pivuq_steps.labels import labelled, require, require_choice
 
 _PLANE = ("row", "column")
 

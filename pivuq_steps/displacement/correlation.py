@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pivuq_steps.compiled.jit import kernel
+from pivuq_steps.compiled.lanes import LANES, if_above, lane_array, load, same, start_of, store, turn_into
 from pivuq_steps.displacement.fourier import Transforms
 from pivuq_steps.displacement.matching import Centred
 from pivuq_steps.displacement.windows import Axis, Grid
-from pivuq_steps.jit import kernel
-from pivuq_steps.lanes import LANES, if_above, lane_array, load, same, start_of, store, turn_into
 
 
 class Search(NamedTuple):

@@ -9,9 +9,9 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
+from pivuq_steps.compiled.jit import kernel
 from pivuq_steps.displacement.outliers import filled
 from pivuq_steps.displacement.windows import Grid, parts
-from pivuq_steps.jit import kernel
 
 _TAPS = 8
 _PAD = _TAPS // 2
@@ -20,7 +20,7 @@ _PHASE_BITS = 11
 _PHASES = 1 << _PHASE_BITS  # positions are rounded to 1/2048 px
 
 
-class Frame:
+class Deformable:
     """One image, ready to be deformed any number of times. NaN pixels are masked."""
 
     def __init__(self, image: np.ndarray) -> None:
@@ -42,8 +42,10 @@ def dewarp_pair(pair: np.ndarray, field: np.ndarray, grid: Grid, *, symmetric: b
     """Move the frames onto each other along `field` (dx, dy), which sits midway between them and may have gaps."""
     field = filled(field, np.isfinite(field).all(axis=0))
     if symmetric:
-        return np.array([Frame(pair[0]).deformed(field, grid, -0.5), Frame(pair[1]).deformed(field, grid, 0.5)])
-    return np.array([pair[0], Frame(pair[1]).deformed(_from_first_frame(field, grid), grid, 1.0)], np.float32)
+        return np.array(
+            [Deformable(pair[0]).deformed(field, grid, -0.5), Deformable(pair[1]).deformed(field, grid, 0.5)]
+        )
+    return np.array([pair[0], Deformable(pair[1]).deformed(_from_first_frame(field, grid), grid, 1.0)], np.float32)
 
 
 def _from_first_frame(field: np.ndarray, grid: Grid) -> np.ndarray:

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from pivuq_steps.jit import kernel
-from pivuq_steps.lanes import lane_array, load, same, start_of, store
+from pivuq_steps.compiled.jit import kernel
+from pivuq_steps.compiled.lanes import lane_array, load, same, start_of, store
 
 
 class Transforms:

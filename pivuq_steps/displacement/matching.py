@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse import csr_array
 
+from pivuq_steps.compiled.jit import kernel
 from pivuq_steps.displacement.windows import Grid, parts
-from pivuq_steps.jit import kernel
 
 _FLAT = 1e-4  # a window whose contrast is below this share of its mean holds nothing but rounding error
 

@@ -4,8 +4,8 @@ from typing import Literal
 
 import numpy as np
 
+from pivuq_steps.compiled.jit import kernel
 from pivuq_steps.displacement.windows import Grid
-from pivuq_steps.jit import kernel
 
 _NOISE_FLOOR = 0.1  # px; the median test's ε
 _CLEAR_PEAK = 1.5  # a peak ratio below this is easily reached by chance

@@ -4,13 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.displacement.correlation import search
-from pivuq_steps.displacement.deformation import Frame
+from pivuq_steps.displacement.deformation import Deformable
 from pivuq_steps.displacement.matching import Centred, centred, peak_sums
 from pivuq_steps.displacement.outliers import faint, filled, neighbours, valid_vectors
 from pivuq_steps.displacement.response import restored
 from pivuq_steps.displacement.windows import Grid
-from pivuq_steps.flags import Flag
 
 _LEAST_KNOWN = 0.25  # share of a window that both frames must show
 _CONVERGED = 0.75  # px; a peak this close to zero lag is located by the direct sums
@@ -19,7 +19,7 @@ _CONVERGED = 0.75  # px; a peak this close to zero lag is located by the direct 
 def evaluate_pair(pair: np.ndarray, grids: Sequence[Grid], threshold: float) -> tuple[np.ndarray, np.ndarray]:
     """The displacement (dx, dy) and its flags on the last of `grids`. NaN pixels of `pair` are masked."""
     a, b = np.asarray(pair, np.float32)
-    frames = (Frame(a), Frame(b)) if len(grids) > 1 else ()
+    frames = (Deformable(a), Deformable(b)) if len(grids) > 1 else ()
     masked = np.isnan(a + b)
     field = np.zeros((2, *grids[0].shape))
     previous = None

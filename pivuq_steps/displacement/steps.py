@@ -6,11 +6,13 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from pivuq_steps.datasets.checks import require, require_choice
+from pivuq_steps.datasets.labels import PIXELS, VECTORS, displacement_dataset, labelled
+from pivuq_steps.datasets.per_pair import per_pair
 from pivuq_steps.displacement.deformation import dewarp_pair
 from pivuq_steps.displacement.passes import evaluate_pair
 from pivuq_steps.displacement.windows import SMALLEST_WINDOW, Grid, Weighting, covering_grid, grid_at
 from pivuq_steps.errors import InputError
-from pivuq_steps.labels import PIXELS, VECTORS, displacement_dataset, labelled, per_pair, require, require_choice
 
 
 def evaluate(

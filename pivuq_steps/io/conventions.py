@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
+from pivuq_steps.datasets.checks import require_choice
 from pivuq_steps.errors import DoubtfulResult, InputError
 from pivuq_steps.io.vector_formats.field import Field
-from pivuq_steps.labels import require_choice
-from pivuq_steps.quantities import LENGTHS, SPEEDS, plain_unit
+from pivuq_steps.settings.quantities import LENGTHS, SPEEDS, plain_unit
 
 Units = Literal["px", "m"] | Mapping[str, str] | None
 

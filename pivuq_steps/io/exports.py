@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from scipy.io import savemat
 
-from pivuq_steps.flags import Flag
+from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.io.stores import slab
 
 _MATLAB_BYTES = 1 << 29  # per file; more is split along the pairs

@@ -86,7 +86,7 @@ def _contents(reader: Any, path: Path, *stamp: int) -> Contents:
     pages, rows, columns = reader.contents(path)
     if min(pages, rows, columns) < 1:
         raise ValueError("its header describes no pixels")
-    limits.within(rows * columns, limits.PIXELS, "pixels")
+    limits.within(rows * columns, limits.IMAGE_PIXELS, "pixels")
     return Contents(pages, (rows, columns))
 
 

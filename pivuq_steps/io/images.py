@@ -8,11 +8,11 @@ import dask.array as da
 import numpy as np
 import xarray as xr
 
+from pivuq_steps.datasets.labels import PIXELS, labelled, pair_coordinate
 from pivuq_steps.io.files import Files, find_images
 from pivuq_steps.io.frames import read_frame
-from pivuq_steps.io.masks import Mask, Polygons, Roi, mask_of
+from pivuq_steps.io.masks import Bounds, Mask, Polygons, mask_of
 from pivuq_steps.io.pairing import Pair, Pairing, frames_of, interleaved, paired
-from pivuq_steps.labels import PIXELS, labelled, pair_coordinate
 
 
 def read_images(
@@ -21,7 +21,7 @@ def read_images(
     pairing: Pairing = "pairs",
     reference: str | Path | None = None,
     mask: str | Path | Polygons | None = None,
-    roi: Roi | None = None,
+    roi: Bounds | None = None,
     images_b: Files | None = None,
     stacked: bool = False,
 ) -> xr.Dataset:

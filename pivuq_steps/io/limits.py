@@ -2,7 +2,7 @@
 
 from pivuq_steps.errors import InputError
 
-PIXELS = 170_000_000
+IMAGE_PIXELS = 170_000_000
 ROWS = 10_000_000
 TABLE_BYTES = 1 << 30
 SETTINGS_BYTES = 1 << 20

@@ -11,7 +11,7 @@ from pivuq_steps.errors import DoubtfulResult, InputError
 from pivuq_steps.io.frames import Frame, contents, read_frame
 
 Polygons = Sequence[Sequence[Sequence[float]]]
-Roi = Mapping[str, Sequence[float] | None]
+Bounds = Mapping[str, Sequence[float] | None]
 
 
 class Mask(NamedTuple):
@@ -19,7 +19,7 @@ class Mask(NamedTuple):
 
     image: Path | None = None
     polygons: Polygons = ()
-    roi: Roi | None = None
+    roi: Bounds | None = None
 
     @property
     def shape(self) -> tuple[int, int] | None:
@@ -57,6 +57,6 @@ def _painted(path: Path, shape: tuple[int, int]) -> np.ndarray:
     return painted
 
 
-def mask_of(mask: "str | Path | Polygons | None", roi: Roi | None) -> Mask:
+def mask_of(mask: "str | Path | Polygons | None", roi: Bounds | None) -> Mask:
     """From a file's name or from polygons."""
     return Mask(Path(mask), (), roi) if isinstance(mask, str | Path) else Mask(None, mask or (), roi)

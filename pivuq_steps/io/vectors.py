@@ -11,25 +11,25 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from pivuq_steps.displacement.windows import Weighting, grid_at
-from pivuq_steps.errors import InputError, concerning
-from pivuq_steps.flags import Flag
-from pivuq_steps.io import limits
-from pivuq_steps.io.conventions import Conversion, Units
-from pivuq_steps.io.files import Files, find_vectors
-from pivuq_steps.io.frames import Frame
-from pivuq_steps.io.lattice import indices, lattice
-from pivuq_steps.io.masks import Mask, Polygons, Roi, mask_of
-from pivuq_steps.io.vector_formats import fields_in, read_field
-from pivuq_steps.io.vector_formats.field import VALUES, Field
-from pivuq_steps.labels import (
+from pivuq_steps.datasets.checks import require_choice
+from pivuq_steps.datasets.flags import Flag
+from pivuq_steps.datasets.labels import (
     VECTORS,
     displacement_dataset,
     displacement_uncertainty,
     measured,
     pair_coordinate,
-    require_choice,
 )
+from pivuq_steps.displacement.windows import Weighting, grid_at
+from pivuq_steps.errors import InputError, concerning
+from pivuq_steps.io import limits
+from pivuq_steps.io.conventions import Conversion, Units
+from pivuq_steps.io.files import Files, find_vectors
+from pivuq_steps.io.frames import Frame
+from pivuq_steps.io.lattice import indices, lattice
+from pivuq_steps.io.masks import Bounds, Mask, Polygons, mask_of
+from pivuq_steps.io.vector_formats import fields_in, read_field
+from pivuq_steps.io.vector_formats.field import VALUES, Field
 
 Direction = Literal["down", "up"]
 Zeros = Literal["missing", "measured"]
@@ -49,7 +49,7 @@ def read_vectors(
     dt: float | None = None,
     image_shape: tuple[int, int] | None = None,
     mask: str | Path | Polygons | None = None,
-    roi: Roi | None = None,
+    roi: Bounds | None = None,
 ) -> xr.Dataset:
     """`dx`, `dy`, `flag`, `sigma_dx` and `sigma_dy` from files of any format that is read; from stereo files, `dz` too.
 

@@ -3,10 +3,10 @@
 import numpy as np
 import xarray as xr
 
+from pivuq_steps.datasets.labels import coordinate
 from pivuq_steps.errors import concerning
 from pivuq_steps.jobs.fields import error_correlation
 from pivuq_steps.jobs.job import Job
-from pivuq_steps.labels import coordinate
 from pivuq_steps.propagation.averages import spatial_average
 
 

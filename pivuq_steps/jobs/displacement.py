@@ -2,8 +2,8 @@
 
 import numpy as np
 
+from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.displacement.steps import evaluate
-from pivuq_steps.flags import Flag
 from pivuq_steps.io.frames import read_frame
 from pivuq_steps.io.pairing import Pair
 from pivuq_steps.jobs.images import images_of, pairs_of

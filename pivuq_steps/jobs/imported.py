@@ -2,12 +2,12 @@
 
 import xarray as xr
 
+from pivuq_steps.datasets.labels import pair_coordinate
 from pivuq_steps.io.frames import Frame
 from pivuq_steps.io.vectors import load_fields
 from pivuq_steps.jobs.digests import write_digests
 from pivuq_steps.jobs.images import mask_in
 from pivuq_steps.jobs.job import Job
-from pivuq_steps.labels import pair_coordinate
 
 
 def run(job: Job) -> None:

@@ -5,7 +5,7 @@ import os
 import sys
 from contextlib import suppress
 
-from pivuq_steps.startup import collect_rarely
+from pivuq_steps.campaign.startup import collect_rarely
 
 _M_TRIM_THRESHOLD, _M_MMAP_MAX, _M_ARENA_MAX = -1, -4, -8  # from glibc's malloc.h
 

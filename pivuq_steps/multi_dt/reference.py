@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from pivuq_steps.labels import labelled
+from pivuq_steps.datasets.labels import labelled
 from pivuq_steps.scores import coverage, relative_coverage_index
 
 

@@ -8,9 +8,10 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from pivuq_steps.datasets.checks import require, require_choice
+from pivuq_steps.datasets.flags import Flag
+from pivuq_steps.datasets.labels import coordinate, labelled, measured
 from pivuq_steps.errors import DoubtfulResult, InputError
-from pivuq_steps.flags import Flag
-from pivuq_steps.labels import coordinate, labelled, measured, require, require_choice
 from pivuq_steps.multi_dt.intervals import STANDARD, calibrated_intervals, published_intervals
 from pivuq_steps.multi_dt.reference import compared
 from pivuq_steps.multi_dt.regression import regression

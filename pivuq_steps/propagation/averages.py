@@ -4,9 +4,11 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
+from pivuq_steps.datasets.checks import require
+from pivuq_steps.datasets.flags import Flag
+from pivuq_steps.datasets.labels import VECTORS, labelled, measured
+from pivuq_steps.datasets.per_pair import per_pair
 from pivuq_steps.errors import InputError
-from pivuq_steps.flags import Flag
-from pivuq_steps.labels import VECTORS, labelled, measured, per_pair, require
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation, spacing
 from pivuq_steps.propagation.units import velocity_unit
 

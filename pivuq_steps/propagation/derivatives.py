@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.labels import measured, require
+from pivuq_steps.datasets.checks import require
+from pivuq_steps.datasets.labels import measured
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation, spacing
 from pivuq_steps.propagation.units import time_unit
 

@@ -7,10 +7,10 @@ from typing import Self
 import numpy as np
 import xarray as xr
 
+from pivuq_steps.datasets.checks import require_choice
 from pivuq_steps.displacement.response import noise_correlation
 from pivuq_steps.displacement.windows import Weighting
 from pivuq_steps.errors import InputError
-from pivuq_steps.labels import require_choice
 
 
 @dataclass(frozen=True, eq=False)

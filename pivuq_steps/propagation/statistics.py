@@ -6,9 +6,10 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from pivuq_steps.datasets.checks import require, require_choice
+from pivuq_steps.datasets.flags import Flag
+from pivuq_steps.datasets.labels import labelled, measured
 from pivuq_steps.errors import InputError
-from pivuq_steps.flags import Flag
-from pivuq_steps.labels import labelled, measured, require, require_choice
 from pivuq_steps.propagation.moments import Moment, estimates
 from pivuq_steps.propagation.units import velocity_unit
 

@@ -10,7 +10,7 @@ sum of the valid samples, so gaps need no further care.
 
 import numpy as np
 
-from pivuq_steps.jit import kernel
+from pivuq_steps.compiled.jit import kernel
 
 _FEWEST_SAMPLES = 8  # fewer tell nothing about their correlation
 _SHORTEST_COARSE = 64

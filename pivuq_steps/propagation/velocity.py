@@ -3,8 +3,9 @@
 import numpy as np
 import xarray as xr
 
+from pivuq_steps.datasets.checks import require
+from pivuq_steps.datasets.labels import coordinate, measured
 from pivuq_steps.errors import InputError
-from pivuq_steps.labels import coordinate, measured, require
 
 
 def velocity(

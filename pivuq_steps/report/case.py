@@ -10,7 +10,7 @@ from pivuq_steps.calibration.advice import findings
 from pivuq_steps.report.case_figures import field_sections, method_ranges, series_sections, unresolved_map
 from pivuq_steps.report.content import Concern, Facts, Section, Subject, Verdict
 from pivuq_steps.report.drawing import styled
-from pivuq_steps.report.sampling import finite, median, rms, sampled
+from pivuq_steps.report.sampling import finite, finite_rms, median, sampled
 from pivuq_steps.report.verdict import outcome, rests_on_twin, typical, verdict
 from pivuq_steps.report.wording import UNKNOWN, capital, counted, number, percent, spoken
 
@@ -105,7 +105,7 @@ class CaseReport:
             "sigma_px": median(sigmas.sigma_dx, sigmas.sigma_dy) if sigmas.sigma_dx.units == "px" else None,
             "sigma_velocity": median(fields.sigma_u, fields.sigma_v),
             "velocity_unit": fields.u.units,
-            "rms_speed": rms(np.hypot(fields.u.values, fields.v.values)),
+            "rms_speed": finite_rms(np.hypot(fields.u.values, fields.v.values)),
             "share_with_sigma": finite(fields.sigma_u).size / fields.sigma_u.size,
             "sigma_vorticity": median(fields.sigma_vorticity),
             "vorticity_unit": fields.vorticity.units,

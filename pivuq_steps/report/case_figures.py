@@ -6,11 +6,11 @@ import numpy as np
 import xarray as xr
 
 from pivuq_steps.calibration.advice import UNRESOLVED
-from pivuq_steps.flags import Flag
+from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.report.content import Panel, Section
 from pivuq_steps.report.drawing import band, bars, finished, place, plot, profile
 from pivuq_steps.report.maps import beside_sigma, mapped
-from pivuq_steps.report.sampling import LONGEST_SERIES, central_line, cut_across, finite, fullest, median, rms
+from pivuq_steps.report.sampling import LONGEST_SERIES, central_line, cut_across, finite, finite_rms, fullest, median
 from pivuq_steps.report.wording import counted, spoken
 
 
@@ -91,7 +91,7 @@ def unresolved_map(diagnostics: xr.Dataset, fields: xr.Dataset) -> list[Panel]:
 
 
 def _main_component(statistics: xr.Dataset) -> str:
-    return max("uv", key=lambda name: rms(statistics[f"mean_{name}"]) or 0)
+    return max("uv", key=lambda name: finite_rms(statistics[f"mean_{name}"]) or 0)
 
 
 def _profile(line: xr.Dataset, labels: Mapping[str, str], quantity: str, caption: str) -> list[Panel]:

@@ -9,7 +9,7 @@ import xarray as xr
 from pivuq_steps.report.content import Concern, Facts, Level, Panel, Section, Subject, Verdict
 from pivuq_steps.report.drawing import band, finished, place, profile, styled
 from pivuq_steps.report.maps import beside_sigma
-from pivuq_steps.report.sampling import cut_across, finite, median, rms
+from pivuq_steps.report.sampling import cut_across, finite, finite_rms, median
 from pivuq_steps.report.wording import number, percent, span
 
 _FLAGS = ("Good", "Displacements span under 1 px", "Ill-conditioned", "Fewer than three recordings")
@@ -19,7 +19,7 @@ _COVERED = (0.58, 0.79)  # as for the twin's check
 
 def multi_dt_subject(name: str, result: xr.Dataset, concerns: Sequence[Concern] = ()) -> Subject:
     """The verdict and figures for the component that is corrected at the most points."""
-    c = max("uv", key=lambda c: (int((result[f"flag_{c}"] == 0).sum()), rms(result[f"mean_{c}"]) or 0))
+    c = max("uv", key=lambda c: (int((result[f"flag_{c}"] == 0).sum()), finite_rms(result[f"mean_{c}"]) or 0))
     mean, stress, flag = f"mean_{c}", f"R_{c}{c}", result[f"flag_{c}"].load()
     good = flag.values == 0
     facts = {
@@ -29,7 +29,7 @@ def multi_dt_subject(name: str, result: xr.Dataset, concerns: Sequence[Concern] 
         "good_share": float(good.sum() / max((flag.values < 3).sum(), 1)),
         "velocity_unit": result[mean].units,
         "sigma_mean": median(result[f"sigma_{mean}"].values[good]),
-        "change": rms((result[f"measured_{mean}"] - result[mean]).values[:, good]),
+        "change": finite_rms((result[f"measured_{mean}"] - result[mean]).values[:, good]),
         "has_stress": bool(finite(result[stress]).size),
         "coverage": median(result.get(f"coverage_{mean}", np.nan)),
     }

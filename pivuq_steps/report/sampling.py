@@ -45,5 +45,5 @@ def median(*arrays: ArrayLike) -> float | None:
     return float(np.median(values)) if (values := finite(*arrays)).size else None
 
 
-def rms(*arrays: ArrayLike) -> float | None:
+def finite_rms(*arrays: ArrayLike) -> float | None:
     return float(np.sqrt(np.mean(values**2))) if (values := finite(*arrays)).size else None

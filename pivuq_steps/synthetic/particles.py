@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from pivuq_steps.jit import kernel
+from pivuq_steps.compiled.jit import kernel
 from pivuq_steps.synthetic.flows import Flow
 
 

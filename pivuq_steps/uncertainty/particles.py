@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pivuq_steps.compiled.jit import kernel
+from pivuq_steps.compiled.lanes import LANES, load, same, start_of, store
 from pivuq_steps.displacement.correlation import window_corners
 from pivuq_steps.displacement.matching import Peak
-from pivuq_steps.jit import kernel
-from pivuq_steps.lanes import LANES, load, same, start_of, store
 from pivuq_steps.uncertainty.per_vector import Match
 
 _DARK_QUANTILE = 0.15
 _SAME_BRIGHTNESS = 0.15  # particles within this share of each other count as equally bright
 
 
-class Particles(NamedTuple):
+class FoundParticles(NamedTuple):
     """The matched particles, in row-major order."""
 
     by_row: np.ndarray
@@ -26,7 +26,7 @@ class Particles(NamedTuple):
     """The position in the second frame less that in the first: (dx, dy)."""
 
 
-def matched_particles(match: Match) -> Particles:
+def matched_particles(match: Match) -> FoundParticles:
     """Find the peaks of the frames' product, and locate each in both frames by a three-point Gaussian fit."""
     pair, grid = match.pair, match.grid
     corners = window_corners(grid, grid.x.window)
@@ -36,7 +36,7 @@ def matched_particles(match: Match) -> Particles:
         for axis in (grid.y, grid.x)
     )
     by_row, column, found = _match(pair.a, pair.b, dark, rows, columns)
-    return Particles(by_row, column, found.T[:2], found.T[2:])
+    return FoundParticles(by_row, column, found.T[:2], found.T[2:])
 
 
 def particle_diameter(peak: Peak) -> np.ndarray:

@@ -6,13 +6,15 @@ from typing import Literal, NamedTuple
 import numpy as np
 import xarray as xr
 
+from pivuq_steps.datasets.checks import require, require_choice
+from pivuq_steps.datasets.flags import Flag
+from pivuq_steps.datasets.labels import PIXELS, VECTORS, displacement_uncertainty
+from pivuq_steps.datasets.per_pair import per_pair
 from pivuq_steps.displacement.matching import Centred, Peak, centred, peak_sums
 from pivuq_steps.displacement.outliers import filled
 from pivuq_steps.displacement.steps import window_grid
 from pivuq_steps.displacement.windows import Grid
 from pivuq_steps.errors import InputError
-from pivuq_steps.flags import Flag
-from pivuq_steps.labels import PIXELS, VECTORS, displacement_uncertainty, per_pair, require, require_choice
 
 Form = Literal["calibrated", "paper"]
 FORMS: tuple[Form, Form] = ("calibrated", "paper")

@@ -5,9 +5,9 @@ from typing import Literal
 import numpy as np
 import xarray as xr
 
+from pivuq_steps.compiled.jit import kernel
+from pivuq_steps.compiled.lanes import LANES, if_above, lane_array, load, same, start_of, store
 from pivuq_steps.displacement.correlation import Correlator, wavenumbers, whiten
-from pivuq_steps.jit import kernel
-from pivuq_steps.lanes import LANES, if_above, lane_array, load, same, start_of, store
 from pivuq_steps.uncertainty.particles import mutual_information, particle_diameter
 from pivuq_steps.uncertainty.per_vector import Match
 

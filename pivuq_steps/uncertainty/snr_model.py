@@ -11,8 +11,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 from scipy.optimize import least_squares
 
+from pivuq_steps.datasets.checks import require_choice
+from pivuq_steps.datasets.labels import displacement_uncertainty, labelled
 from pivuq_steps.errors import DoubtfulResult, InputError
-from pivuq_steps.labels import displacement_uncertainty, labelled, require_choice
 from pivuq_steps.uncertainty.snr_metrics import Correlation, Metric
 from pivuq_steps.uncertainty.snr_tables import TABLES
 

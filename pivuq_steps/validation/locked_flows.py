@@ -9,7 +9,7 @@ from scipy import signal
 from pivuq_steps.synthetic.locking import locked
 
 SCALE = 20e-6 / 0.4
-TIMES = tuple(1e-6 * np.arange(10, 25, 2))
+PULSE_SEPARATIONS = tuple(1e-6 * np.arange(10, 25, 2))
 FLOWS = {"4 %": (10.0, 0.4), "31 %": (2.5, 3.1)}
 """The mean and the rms fluctuation in m/s. Both intensities are relative to the free stream's 10 m/s."""
 
@@ -20,7 +20,7 @@ def locked_fields(
     *,
     seed: int,
     samples: int = 1000,
-    times: tuple[float, ...] = TIMES,
+    times: tuple[float, ...] = PULSE_SEPARATIONS,
     memory: float = 0.0,
     measure: Callable[[np.ndarray, np.random.Generator], np.ndarray] = locked,
 ) -> dict[float, xr.Dataset]:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.labels import pairs_dataset
+from pivuq_steps.datasets.labels import pairs_dataset
 from pivuq_steps.scores import coverage
 from pivuq_steps.synthetic.flows import Flow
 from pivuq_steps.synthetic.particles import Scene, render_pair, scatter_particles

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.displacement.steps import dewarp, evaluate
-from pivuq_steps.flags import Flag
 from pivuq_steps.scores import rms
 from pivuq_steps.synthetic.flows import Flow
 from pivuq_steps.synthetic.particles import Scene

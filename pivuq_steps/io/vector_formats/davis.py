@@ -6,7 +6,7 @@ import numpy as np
 
 from pivuq_steps.io.reading import optional
 from pivuq_steps.io.vector_formats.field import Field, flags
-from pivuq_steps.quantities import LENGTHS, TIMES, in_si
+from pivuq_steps.settings.quantities import LENGTHS, TIMES, in_si
 
 _FILLED = 5  # the choice of an interpolated vector; 0 to 3 are correlation peaks, and 4 is smoothed
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pivuq_steps.flags import Flag
+from pivuq_steps.datasets.flags import Flag
 
 VALUES = ("u", "v", "w", "sigma_u", "sigma_v", "sigma_w")
 

@@ -9,7 +9,7 @@ from pivuq_steps.errors import InputError
 from pivuq_steps.io import limits
 from pivuq_steps.io.reading import head
 from pivuq_steps.io.vector_formats.field import VALUES, Field, flags
-from pivuq_steps.quantities import LENGTHS, TIMES
+from pivuq_steps.settings.quantities import LENGTHS, TIMES
 
 
 def count(path: Path) -> int:

@@ -7,10 +7,11 @@ their sum to zero; their scatter tells how far chance has moved that sum, and so
 import numpy as np
 import xarray as xr
 
+from pivuq_steps.datasets.checks import require_choice
+from pivuq_steps.datasets.labels import displacement_uncertainty, labelled
 from pivuq_steps.displacement.matching import lag_sums, pixel_shares
 from pivuq_steps.displacement.response import restored, restored_variance
 from pivuq_steps.displacement.windows import Grid, separable
-from pivuq_steps.labels import displacement_uncertainty, labelled, require_choice
 from pivuq_steps.uncertainty.per_vector import FORMS, LARGEST_RESIDUAL, Form, Match, per_vector
 
 _SMOOTHING = np.array([0.25, 0.5, 0.25])

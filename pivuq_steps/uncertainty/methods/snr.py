@@ -5,7 +5,8 @@ from typing import get_args
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.labels import coordinate, labelled, require_choice
+from pivuq_steps.datasets.checks import require_choice
+from pivuq_steps.datasets.labels import coordinate, labelled
 from pivuq_steps.uncertainty.per_vector import Form, checked_calibration, per_vector
 from pivuq_steps.uncertainty.snr_metrics import MEANINGS, Correlation, Metric, plane_metrics, within_half_diameter
 from pivuq_steps.uncertainty.snr_model import COEFFICIENTS, CURVES, fit_snr_model, published_snr_model, snr_bounds

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from pivuq_steps.validation.claims.wording import Claim, Claims, each, forms, rms_over, span
+from pivuq_steps.validation.claims.wording import Claim, Claims, each, forms, rms_over, spanned
 
 SETTING = """\
 Each of the 21 Δt from 10 to 30 µs has 10 000 samples. These flows follow the default form's model exactly.
@@ -28,7 +28,8 @@ def adatrao_stresses(numbers: xr.Dataset) -> Claims:
         "adatrao-02",
         f"It does so at {turbulent} too",
         "a similar but smoother trend",
-        f"{span(numbers.covariance.sel(flow=turbulent), 3)} m²/s², against {span(numbers.covariance.sel(flow=calm))}",
+        f"{spanned(numbers.covariance.sel(flow=turbulent), 3)} m²/s², "
+        f"against {spanned(numbers.covariance.sel(flow=calm))}",
     )
     error = numbers.corrected - numbers.truth
     within = 100 * (abs(error) <= numbers.sigma).mean("repeat")

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from pivuq_steps.validation.claims.wording import Claim, Claims, forms, rms_over, span
+from pivuq_steps.validation.claims.wording import Claim, Claims, forms, rms_over, spanned
 
 SETTING = """\
 From fig. 5 on, the default is correlation statistics with correlated draws, and the paper's form is the moment of
@@ -18,9 +18,9 @@ def moumen_sweeps(numbers: xr.Dataset) -> Claims:
         "moumen-02",
         "The moment of correlation follows the error",
         "within 0.02 px, but for 1 px dots or 0.07 of noise at 48 px",
-        f"the paper's form is within {apart:.3f} px, but the errors are only {span(numbers.error, 4)} px: "
-        f"ratio {span(ratio.sel(form='paper'), 1)}; scaled to a twin: {span(ratio.sel(form='calibrated'))}; "
-        f"correlation statistics: {span(ratio.sel(form='correlation statistics'), 1)}",
+        f"the paper's form is within {apart:.3f} px, but the errors are only {spanned(numbers.error, 4)} px: "
+        f"ratio {spanned(ratio.sel(form='paper'), 1)}; scaled to a twin: {spanned(ratio.sel(form='calibrated'))}; "
+        f"correlation statistics: {spanned(ratio.sel(form='correlation statistics'), 1)}",
     )
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.validation.claims.wording import Claim, Claims, each, forms, span
+from pivuq_steps.validation.claims.wording import Claim, Claims, each, forms, spanned
 
 SETTING = """\
 The true scatter is that of 1000 series, so chance moves a ratio by about 0.02. Both forms estimate N_eff from each
@@ -52,11 +52,11 @@ def sciacchitano_statistics(numbers: xr.Dataset) -> Claims:
 def sciacchitano_vorticity(numbers: xr.Dataset) -> Claims:
     ratio = numbers.sigma / numbers.error
     yield Claim(
-        "sciacchitano-05", "Eq. 42 gives the vorticity's sigma", "excellent agreement", f"ratio {span(ratio, 3)}"
+        "sciacchitano-05", "Eq. 42 gives the vorticity's sigma", "excellent agreement", f"ratio {spanned(ratio, 3)}"
     )
     yield Claim(
         "sciacchitano-05",
         "Errors with ρ(2d) = 0.45 lessen it",
         "by a factor of 5",
-        f"by a factor of {span(numbers.error.sel(rho=0) / numbers.error.sel(rho=0.45))}",
+        f"by a factor of {spanned(numbers.error.sel(rho=0) / numbers.error.sel(rho=0.45))}",
     )

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from pivuq_steps.validation.claims.wording import Claim, Claims, forms, rms_over, span
+from pivuq_steps.validation.claims.wording import Claim, Claims, forms, rms_over, spanned
 
 SETTING = """\
 Particle sizes are 2σ, as in the paper, and windows are Gaussian at 75 % overlap, in four passes. The two outermost
@@ -49,13 +49,14 @@ def wieneke_sweeps(numbers: xr.Dataset) -> Claims:
         "wieneke-07b",
         "Smaller particles suffer less from it",
         "a smaller error at 1.5 px",
-        f"{span((small.error / large.error).sel(form='calibrated'))} of the error at 2.5 px",
+        f"{spanned((small.error / large.error).sel(form='calibrated'))} of the error at 2.5 px",
     )
     yield Claim(
         "wieneke-08",
         "That error hardly depends on the seeding",
         "almost constant",
-        f"{span(sweep('seeding', own).error, 3)} px at 32 px, for {span(sweep('seeding').level, 3)} particles per px",
+        f"{spanned(sweep('seeding', own).error, 3)} px at 32 px, "
+        f"for {spanned(sweep('seeding').level, 3)} particles per px",
     )
     yield Claim(
         "wieneke-08", "Sigma follows that error", "low at 16 px, slightly high at 64 px", _by_seeding(sweep("seeding"))
@@ -77,7 +78,7 @@ def wieneke_sweeps(numbers: xr.Dataset) -> Claims:
         "Sigma misses the bias of particles under 1 px",
         "it sees only the random part",
         f"ratio {forms(locked.ratio)} for {locked.level:g} px particles at {locked.window:g} px, "
-        f"with a bias of {span(locked.bias.sel(form='calibrated'), 3)} px",
+        f"with a bias of {spanned(locked.bias.sel(form='calibrated'), 3)} px",
     )
     yield Claim(
         "wieneke-10",
@@ -95,7 +96,7 @@ def wieneke_shear(numbers: xr.Dataset) -> Claims:
         "wieneke-11",
         "The error of 2 px particles stays small in shear",
         "under 0.01 px up to 30 %",
-        f"{span(own.error[:-1], 3)} px up to {own.shear[-2]:g} %; {own.error[-1]:.3f} px at {strongest} %, "
+        f"{spanned(own.error[:-1], 3)} px up to {own.shear[-2]:g} %; {own.error[-1]:.3f} px at {strongest} %, "
         f"with a median of {own.median_error[-1]:.3f} px",
     )
     small, large = (clean.sigma.sel(particle=size, shear=strongest) for size in (2, 4))
@@ -117,7 +118,7 @@ def _correlation(numbers: xr.Dataset) -> Claims:
         "wieneke-13",
         "The errors' correlation, 32 px windows",
         "a Gaussian filter's with 2σ = 18 px, so 0.45 at 16 px; near zero beyond 32 px",
-        f"{rho.sel(lag=16):.2f} at 16 px; {span(rho.where(rho.lag > 32))} beyond 32 px; "
+        f"{rho.sel(lag=16):.2f} at 16 px; {spanned(rho.where(rho.lag > 32))} beyond 32 px; "
         f"the propagation's model is within {abs(numbers.model - rho).max():.2f}",
     )
     yield Claim(
@@ -130,7 +131,7 @@ def _correlation(numbers: xr.Dataset) -> Claims:
         "wieneke-13",
         "The errors in x and y are not coupled",
         "within ±0.05, or −0.1 to −0.3 in clean images",
-        f"{span(numbers.coupling)} by scene, {rms_over(numbers.coupling, 'scene'):.2f} rms",
+        f"{spanned(numbers.coupling)} by scene, {rms_over(numbers.coupling, 'scene'):.2f} rms",
     )
 
 

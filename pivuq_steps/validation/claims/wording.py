@@ -18,7 +18,7 @@ class Claim(NamedTuple):
 Claims = Iterator[Claim]
 
 
-def span(values: xr.DataArray, digits: int = 2) -> str:
+def spanned(values: xr.DataArray, digits: int = 2) -> str:
     """The range of the values that are known, or one number if its ends look alike."""
     known = values.values[np.isfinite(values.values)]
     if known.size == 0:
@@ -29,12 +29,12 @@ def span(values: xr.DataArray, digits: int = 2) -> str:
 
 def forms(values: xr.DataArray, digits: int = 2) -> str:
     """The default form's range, and the paper's form's in brackets."""
-    return f"{span(values.sel(form='calibrated'), digits)} [{span(values.sel(form='paper'), digits)}]"
+    return f"{spanned(values.sel(form='calibrated'), digits)} [{spanned(values.sel(form='paper'), digits)}]"
 
 
 def each(values: xr.DataArray, digits: int = 2) -> str:
     """The values along one dimension, in their order."""
-    return ", ".join(span(value, digits) for value in values)
+    return ", ".join(spanned(value, digits) for value in values)
 
 
 def rms_over(values: xr.DataArray, *dims: str) -> xr.DataArray:

@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from pivuq_steps.validation.claims.wording import Claim, Claims, span
+from pivuq_steps.validation.claims.wording import Claim, Claims, spanned
 
 SETTING = """\
 Two rendered flows stand in for the paper's PIV Challenge images, with their seeding and particle size. The turbulent
@@ -44,12 +44,12 @@ def xue_information(numbers: xr.Dataset) -> Claims:
         "xue-19",
         "MI is the weighted count of matched particles",
         "along the diagonal; 0.96 of it in the example",
-        f"{span(ratio.median('vector'))} of it in the median, by seeding; "
+        f"{spanned(ratio.median('vector'))} of it in the median, by seeding; "
         f"correlation {xr.corr(numbers.information, numbers.matched):.2f}",
     )
 
 
 def _held(shares: xr.DataArray) -> str:
     if shares.isnull().all():
-        return span(shares)
-    return f"{span(shares.isel(level=0), 0)} % and {span(shares.isel(level=1), 0)} %"
+        return spanned(shares)
+    return f"{spanned(shares.isel(level=0), 0)} % and {spanned(shares.isel(level=1), 0)} %"

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pivuq_steps import InputError
 from pivuq_steps.bos.chain import Chain, quantile
 from pivuq_steps.bos.setup import Quantity, Setup
-from pivuq_steps.sections import validated
+from pivuq_steps.settings.base import validated
 
 BASE = {"scale": 4e-5, "camera_to_background": 1, "object_to_background": 0.5, "thickness": 0.01, "n0": 1.00027}
 AIR = {"temperature": 293.15, "pressure": 101325, "humidity": 0.5, "wavelength": 633e-9}

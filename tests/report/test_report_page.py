@@ -23,7 +23,7 @@ from pivuq_steps.report.logged import logged_concerns
 from pivuq_steps.report.page import page
 from tests.browser import PHONE, chromium, problems, visit
 from tests.helpers import ROOT
-from tests.test_report import case
+from tests.report.test_report import case
 
 NAME = "_噴流 (1), Düse"
 TEXT = '$\\frac$ <img src=x onerror="console.error(1)"> & </pre></title>'

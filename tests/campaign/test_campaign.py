@@ -11,8 +11,8 @@ from pivuq_steps.campaign.loading import read_settings
 from pivuq_steps.campaign.model import Campaign
 from pivuq_steps.campaign.schema import generated_files
 from pivuq_steps.campaign.snakefile import plan_for
-from pivuq_steps.quantities import TIMES, in_si
-from pivuq_steps.sections import validated
+from pivuq_steps.settings.base import validated
+from pivuq_steps.settings.quantities import TIMES, in_si
 from tests.helpers import ROOT, write_pairs
 
 CASE = "cases: {jet: {images: a}}\n"

@@ -12,7 +12,7 @@ from pivuq_steps.errors import InputError
 Model = TypeVar("Model", bound=BaseModel)
 
 
-class Section(BaseModel):
+class Settings(BaseModel):
     model_config = ConfigDict(
         extra="forbid", frozen=True, allow_inf_nan=False, coerce_numbers_to_str=True, use_attribute_docstrings=True
     )

@@ -8,7 +8,7 @@ import xarray as xr
 from PIL import Image
 
 import pivuq_steps as steps
-from pivuq_steps.labels import displacement_dataset, displacement_uncertainty, pair_coordinate
+from pivuq_steps.datasets.labels import displacement_dataset, displacement_uncertainty, pair_coordinate
 from pivuq_steps.report.bos import bos_subject
 from pivuq_steps.report.case import CaseReport
 from pivuq_steps.report.content import Verdict

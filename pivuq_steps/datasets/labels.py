@@ -1,13 +1,11 @@
-"""What all steps share: names and units on their results, and lazy work on one pair at a time."""
+"""The names, units and coordinates of the steps' results."""
 
-from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.errors import InputError
-from pivuq_steps.flags import Flag
+from pivuq_steps.datasets.flags import Flag
 
 PIXELS = ("frame", "row", "column")
 VECTORS = ("y", "x")
@@ -67,54 +65,4 @@ def displacement_uncertainty(sigma_dx: xr.DataArray, sigma_dy: xr.DataArray) -> 
     """The two variables that every uncertainty method gives."""
     return uncertainty_of("dx", sigma_dx, "displacement to the right", "px") | uncertainty_of(
         "dy", sigma_dy, "displacement downward", "px"
-    )
-
-
-def require(dataset: xr.Dataset, what: str, *names: str) -> None:
-    """Stop with advice unless `dataset` has all of these variables."""
-    if missing := [name for name in names if name not in dataset.variables]:
-        found = ", ".join(map(str, dataset.data_vars)) or "nothing"
-        raise InputError(f"{what} must hold {', '.join(missing)}, but holds {found}.")
-
-
-def require_choice(name: str, value: str, *choices: str) -> None:
-    """Stop with advice unless `value` is one of `choices`."""
-    if value not in choices:
-        raise InputError(f'{name} must be {" or ".join(choices)}, not "{value}".')
-
-
-def per_pair(
-    function: Callable[..., Any],
-    inputs: Sequence[tuple[xr.DataArray, Sequence[str]]],
-    outputs: Sequence[tuple[Sequence[str], type]],
-    sizes: Mapping[str, int] | None = None,
-) -> Any:
-    """Map a kernel over pairs, lazily where the inputs are dask arrays.
-
-    `inputs` are arrays with the dimensions that the kernel takes, `outputs` the dimensions and types of the tuple
-    that it gives, and `sizes` the lengths of dimensions that no input has.
-    """
-    loops = inputs[0][0].ndim - len(inputs[0][1])
-
-    def on_block(*blocks: np.ndarray) -> Any:
-        leading = blocks[0].shape[:loops]
-        results = [function(*(block[index] for block in blocks)) for index in np.ndindex(leading)]
-        stacked: tuple[np.ndarray, ...] = tuple(
-            (np.stack(parts) if len(parts) > 1 else parts[0])
-            .astype(dtype, copy=False)
-            .reshape(leading + parts[0].shape)
-            for parts, (_, dtype) in zip(zip(*results, strict=True), outputs, strict=True)
-        )
-        return stacked if len(stacked) > 1 else stacked[0]
-
-    arrays = [array if array.chunks is None else array.chunk(dict.fromkeys(dims, -1)) for array, dims in inputs]
-    return xr.apply_ufunc(
-        on_block,
-        *arrays,
-        input_core_dims=[dims for _, dims in inputs],
-        output_core_dims=[dims for dims, _ in outputs],
-        output_dtypes=[dtype for _, dtype in outputs],
-        dask="parallelized",
-        dask_gufunc_kwargs={"output_sizes": dict(sizes or {})},
-        keep_attrs=True,
     )

@@ -16,7 +16,7 @@ import xarray as xr
 from pivuq_steps.commands.validate import run_experiments
 from pivuq_steps.errors import InputError
 from pivuq_steps.validation.catalogue import EXPERIMENTS, REQUEST_VARIABLE, SIZES, presenter, request_for, requested
-from pivuq_steps.validation.claims.wording import span
+from pivuq_steps.validation.claims.wording import spanned
 from tests.helpers import ROOT, pivuq
 
 TINY = {
@@ -145,7 +145,7 @@ def test_the_bos_chain_finds_the_field_at_each_link():
     [([0.5, np.nan, 1.234], "0.50–1.23"), ([-0.001, 0.001], "0.00"), ([-1, 2], "−1.00 to 2.00"), ([], "not measured")],
 )
 def test_a_range_is_written_by_its_ends(values, text):
-    assert span(xr.DataArray(np.array(values, float))) == text
+    assert spanned(xr.DataArray(np.array(values, float))) == text
 
 
 def test_the_command_writes_the_index_and_runs_an_experiment_again_only_for_another_size(tmp_path):

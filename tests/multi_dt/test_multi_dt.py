@@ -11,7 +11,7 @@ from pivuq_steps.multi_dt.sine_fit import _model
 from pivuq_steps.scores import coverage, rms
 from pivuq_steps.synthetic import Scene, uniform
 from pivuq_steps.synthetic.locking import locked
-from pivuq_steps.validation.locked_flows import SCALE, TIMES, locked_fields
+from pivuq_steps.validation.locked_flows import PULSE_SEPARATIONS, SCALE, locked_fields
 from pivuq_steps.validation.scenes import recording
 from tests.helpers import pivuq, run_campaign
 
@@ -57,9 +57,9 @@ def test_the_model_matches_monte_carlo_and_its_own_derivatives(values):
 def test_the_paper_form_equals_a_plain_reading_of_its_equations():
     fields = locked_fields(np.linspace(7, 13, 12), 0.4, seed=1, samples=400)
     found = corrected(fields, form="paper", confidence=0.9)
-    dt = np.array(TIMES)
+    dt = np.array(PULSE_SEPARATIONS)
     for point in range(12):
-        dx = np.array([fields[t].u[:, point] * t / SCALE for t in TIMES])
+        dx = np.array([fields[t].u[:, point] * t / SCALE for t in PULSE_SEPARATIONS])
         mean, stress, here = dx.mean(axis=1), dx.var(axis=1, ddof=1) * (SCALE / dt) ** 2, found.isel(x=point)
         line = np.polyval(np.polyfit(dt, mean, 1), dt)
         systematic = stats.t.ppf(0.95, 7) * np.sqrt(np.sum((mean - line) ** 2) / 7)
@@ -84,7 +84,7 @@ def test_the_paper_form_equals_a_plain_reading_of_its_equations():
 def test_points_with_too_little_are_flagged_and_never_made_up(form):
     fields = locked_fields(np.array([10.0, 1, 10, 10, 10, 10]), 0.4, seed=0, samples=200)
     for point, kept in {2: 4, 3: 3, 4: 2, 5: 0}.items():
-        for dt in TIMES[kept:]:
+        for dt in PULSE_SEPARATIONS[kept:]:
             fields[dt].u[:, point] = np.nan
     found = corrected(fields, form=form)
     assert found.flag_u.values[[0, 1, 3, 4, 5]].tolist() == [0, 1, 1, 3, 3]
@@ -121,11 +121,11 @@ def test_a_reference_scores_the_intervals():
 def test_unusable_groups_are_named():
     fields = locked_fields(np.ones(3), 0.4, seed=0, samples=10)
     with pytest.raises(steps.InputError, match="at least 3 different"):
-        corrected({dt: fields[dt] for dt in TIMES[:2]})
+        corrected({dt: fields[dt] for dt in PULSE_SEPARATIONS[:2]})
     with pytest.raises(steps.InputError, match=r"grids differ: dt = 1\.2e-05 s has 3 in x from 1 to 3"):
-        corrected(fields | {TIMES[1]: fields[TIMES[1]].assign_coords(x=[1, 2, 3])})
+        corrected(fields | {PULSE_SEPARATIONS[1]: fields[PULSE_SEPARATIONS[1]].assign_coords(x=[1, 2, 3])})
     with pytest.warns(steps.DoubtfulResult, match="stresses have no uncertainty"):
-        corrected({dt: fields[dt] for dt in TIMES[:4]})
+        corrected({dt: fields[dt] for dt in PULSE_SEPARATIONS[:4]})
 
 
 @given(speed=st.floats(0.01, 500), scale=st.floats(1e-7, 1e-3), count=st.integers(4, 12))

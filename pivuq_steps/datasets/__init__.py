@@ -1,0 +1,1 @@
+"""What all steps share about the datasets that they take and give."""

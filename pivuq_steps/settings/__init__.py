@@ -1,0 +1,1 @@
+"""What all settings share: their base model, and numbers with units."""
