@@ -1,6 +1,5 @@
 """The `pivuq` command."""
 
-import os
 import shlex
 import shutil
 import sys
@@ -12,13 +11,12 @@ from typing import Annotated
 import typer
 
 import pivuq_steps
-from pivuq_steps.campaign.report import page_path
 from pivuq_steps.campaign.snakefile import DEMO_CAMPAIGN, plan_for
-from pivuq_steps.campaign.startup import collect_rarely
-from pivuq_steps.commands.run import launch, warnings_of
+from pivuq_steps.commands.run import launch
 from pivuq_steps.demo.files import FILES
 from pivuq_steps.errors import InputError, concerning
 from pivuq_steps.multi_dt.planning import propose_dt
+from pivuq_steps.runner.startup import collect_rarely
 from pivuq_steps.settings.quantities import SCALES, SPEEDS, in_si
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
@@ -153,11 +151,10 @@ def _run(campaign: Path, cores: str, snakemake_options: Sequence[str]) -> None:
     plan = plan_for([campaign], {})
     for name, recording in plan.recordings.items():
         print(f"{name}: {len(recording)} pair{'s' * (len(recording) != 1)}", file=sys.stderr)
-    page = Path(os.path.abspath(page_path(plan)))
+    page = plan.output / "report.html"
     before = _written(page)
-    launch(plan, campaign, cores, snakemake_options)
+    messages = launch(plan, cores, snakemake_options)
     if not snakemake_options:
-        messages = warnings_of(plan)
         if len(messages) > _MOST_WARNINGS:
             messages[_MOST_WARNINGS:] = [f"{len(messages) - _MOST_WARNINGS} more are in {plan.output / 'logs'}."]
         for warning in messages:

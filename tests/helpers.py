@@ -53,6 +53,12 @@ def write_pairs(folder, count, flow=SHIFT, shape=(96, 128), first=1):
             tifffile.imwrite(folder / f"B{number}{letter}.tif", frame)
 
 
+def write_tables(folder, count, u):
+    folder.mkdir(exist_ok=True)
+    for number in range(count):
+        (folder / f"{number}.csv").write_text("".join(f"{x},{y},{u},1\n" for x in (8, 16, 24) for y in (8, 16, 24)))
+
+
 def with_uncertainty(images, **options):
     vectors = steps.evaluate(images, **options)
     return vectors, steps.correlation_statistics(steps.dewarp(images, vectors), vectors)

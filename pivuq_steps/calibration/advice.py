@@ -96,7 +96,7 @@ def _from_twin(calibration: xr.Dataset, imported: bool, method: str, form: str |
         yield (
             "poor method",
             f"on the twin, the sigmas of {method} ({form} form) are {ratio:.2f} times the true errors.",
-            "Propagate a method whose rms_ratio in calibration.zarr is nearer 1.",
+            "List more uncertainty.methods, and propagate the one that the report scores nearest 1.",
         )
 
 

@@ -15,7 +15,7 @@ from pivuq_steps.displacement.steps import dewarp, evaluate, image_shape
 from pivuq_steps.errors import DoubtfulResult
 from pivuq_steps.propagation.error_correlation import spacing
 from pivuq_steps.scores import rms
-from pivuq_steps.synthetic.particles import render_pair
+from pivuq_steps.synthetic.particles import render_analogue_pair
 from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
 
 _TWIN_PIXELS = 3_500_000  # in all, which fixes the cost
@@ -81,8 +81,8 @@ def _fill(result: xr.Dataset, twins: list[Twin], evaluation: Evaluator, size: in
     repeats = max(round(max(_TWIN_PIXELS / size**2, _FEWEST_PAIRS) / len(twins)), 2)
     scenes = [twin.traits.scene((size, size)) for twin in twins]
     recipes = [(twin.flow, scene) for twin, scene in zip(twins, scenes, strict=True) for _ in range(repeats)]
-    images = pairs_dataset(np.array([render_pair(*recipe, seed=int(rng.integers(1 << 62))) for recipe in recipes]))
-    vectors = evaluation(images.chunk(pair=1)).compute()
+    images = pairs_dataset(np.array([render_analogue_pair(*recipe, rng) for recipe in recipes]))
+    vectors = evaluation(images)
     truth = np.array([flow(*np.meshgrid(vectors.x, vectors.y)) for flow, _ in recipes]).swapaxes(0, 1)
     rim = max(round(vectors.window / 2 / result.vector_spacing), 1)  # a twin has far more edge than a recording
     inner = np.s_[..., rim:-rim, rim:-rim]
@@ -92,7 +92,7 @@ def _fill(result: xr.Dataset, twins: list[Twin], evaluation: Evaluator, size: in
     if np.isfinite(error[0]).sum() < _FEWEST_VECTORS:
         return False
 
-    result.update(vectors.assign(dewarp(images.chunk(pair=1), vectors.chunk(pair=1)).compute()))
+    result.update(vectors.assign(dewarp(images, vectors)))
     result.attrs |= vectors.attrs
     for name, values in zip(("dx", "dy"), padded, strict=True):
         result[f"error_{name}"] = labelled(vectors.dx.copy(data=values), f"true error of {name}, off the rim", "px")

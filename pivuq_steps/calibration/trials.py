@@ -7,8 +7,8 @@ import xarray as xr
 
 from pivuq_steps.datasets.labels import coordinate, labelled
 from pivuq_steps.scores import coverage, rms_ratio
-from pivuq_steps.uncertainty.methods import fit, method
-from pivuq_steps.uncertainty.per_vector import FORMS
+from pivuq_steps.uncertainty.methods import fit, fits_a_model, method, rests_on_twin
+from pivuq_steps.uncertainty.per_vector import FORMS, Form
 
 _SCORES = {
     "rms_ratio": (rms_ratio, "rms sigma over rms error on the twin"),
@@ -17,8 +17,21 @@ _SCORES = {
 _OF_THE_VECTORS = ("source", "window", "weighting", "bottom_row")
 
 
-def trial(twin: xr.Dataset, name: str) -> xr.Dataset:
-    """One method's scores in both forms, and what it has fitted. That is all the calibration that it needs."""
+def forms_behind(name: str, form: Form | None) -> list[Form]:
+    """The trials that a method needs in order to run in `form` and be scored; none if it is not used."""
+    if form is None:
+        return []
+    is_scaled = rests_on_twin(name, form) and not fits_a_model(name)
+    return ["paper", form] if is_scaled else [form]
+
+
+def trial(twin: xr.Dataset, name: str, forms: Sequence[Form] = ("paper", "calibrated")) -> xr.Dataset:
+    """One method's scores and what it has fitted, which is all the calibration that it needs. What is not tried is NaN.
+
+    The published form comes first in `forms`, since the calibrated one may build on its score.
+    """
+    if not forms:
+        twin = twin.drop_vars("image", errors="ignore")
     # The dimension is not called "method", which is an argument of xarray's sel.
     labels = coordinate("estimator", np.array([name], object), "uncertainty method", "1")
     labels |= coordinate("form", np.array(FORMS, object), "form of the method", "1")
@@ -27,7 +40,7 @@ def trial(twin: xr.Dataset, name: str) -> xr.Dataset:
         result[score] = labelled(xr.DataArray(np.full((1, len(FORMS)), np.nan), dims=list(labels)), meaning, "1")
     if "image" in twin:
         error = np.array([twin.error_dx, twin.error_dy])
-        for form in FORMS[::-1]:  # the calibrated form builds on the score of the published one
+        for form in forms:
             found = method(name)(twin, twin, result, form=form)
             for score, (measure, _) in _SCORES.items():
                 result[score].loc[name, form] = measure(error, np.array([found.sigma_dx, found.sigma_dy]))

@@ -11,7 +11,7 @@ from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import PIXELS, pairs_dataset
 from pivuq_steps.displacement.steps import dewarp
 from pivuq_steps.synthetic.flows import Flow, linear
-from pivuq_steps.synthetic.particles import render_pair
+from pivuq_steps.synthetic.particles import render_analogue_pair
 from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
 
 Evaluator = Callable[[xr.Dataset], xr.Dataset]
@@ -19,7 +19,6 @@ Evaluator = Callable[[xr.Dataset], xr.Dataset]
 PATCHES = 12
 _ATTEMPTS = 4  # places tried for each patch that is wanted
 _LEAST_MEASURED = 0.3  # of a patch's vectors
-_ROUNDS = 2
 
 
 class Likeness(NamedTuple):
@@ -43,19 +42,19 @@ class Twin(NamedTuple):
 
 def twins_of(images: xr.Dataset, evaluation: Evaluator, size: int, rng: np.random.Generator) -> list[Twin]:
     """Twins of `size` × `size` px for patches spread over the pairs and the image; none if nothing correlates."""
+
+    def rendered(flow: Flow, traits: Traits) -> Likeness | None:
+        return _likeness(render_analogue_pair(flow, traits.scene((size, size)), rng), evaluation)
+
     twins = []
     for real in _patches(images, evaluation, size, rng):
         flow = linear(real.gradient, ((size - 1) / 2, (size - 1) / 2))
         traits = real.traits
         # Each estimate has its bias, from aliasing or interpolation. The twin's has the same, and shows its size.
-        for round_ in range(_ROUNDS + 1):
-            twin = _likeness(render_pair(flow, traits.scene((size, size)), seed=int(rng.integers(1 << 62))), evaluation)
-            if twin is None:
-                break
-            if round_ < _ROUNDS:
-                traits = traits.corrected(real.traits, twin.traits)
-            else:
-                traits = traits.noisier(np.clip((real.scatter / twin.scatter) ** 2, 0.5, 2))
+        if first := rendered(flow, traits):
+            traits = traits.corrected(real.traits, first.traits)
+            if second := rendered(flow, traits):
+                traits = traits.noisier(np.clip((real.scatter / second.scatter) ** 2, 0.5, 2))
         twins.append(Twin(traits, flow, real.scatter))
     return twins
 

@@ -14,6 +14,7 @@ _BASE_MB = 800  # Python, the libraries and the compiler
 _BYTES_PER_PIXEL = 60  # for each pair in hand
 _SLAB_MB = 400  # for each thread that works on vectors
 _FIELDS_PER_THREAD = 500
+_MEGAPIXELS_PER_THREAD = 16  # a smaller batch ends sooner than the twin beside it, which needs a core too
 _BASE_MINUTES = 10
 _SECONDS_PER_MEGAPIXEL = 4  # several times a laptop's, for slow nodes and disks
 _SECONDS_PER_FIELD = 0.5
@@ -34,8 +35,22 @@ class Priority(IntEnum):
     """The methods wait for it, and with them the dewarped images."""
 
 
+def batch_threads(plan: Plan, cores: int) -> Callable[..., int]:
+    """A rule's `threads` for a batch's pixels.
+
+    Jobs side by side use the cores best, so threads take up only what too few batches would leave idle.
+    """
+    spare = max(cores // sum(len(plan.batches(case)) for case in plan.recordings), 1)
+
+    def threads(wildcards: Any) -> int:
+        pairs = min(len(plan.recordings[wildcards.case]), plan.campaign.execution.batch_size)
+        return min(spare, pairs, math.ceil(pairs * _megapixels(plan, wildcards.case) / _MEGAPIXELS_PER_THREAD))
+
+    return threads
+
+
 def vector_threads(plan: Plan, most: int) -> Callable[..., int]:
-    """A rule's `threads` for a case's vectors. A short case is mostly start-up, and leaves the cores to other jobs."""
+    """A rule's `threads` for a case's vectors. A short case leaves the cores to other jobs."""
     return lambda wildcards: min(most, math.ceil(len(plan.recordings[wildcards.case]) / _FIELDS_PER_THREAD))
 
 

@@ -10,7 +10,9 @@ from pivuq_steps.campaign.loading import read_settings
 from pivuq_steps.campaign.model import Campaign
 from pivuq_steps.campaign.plan import Plan
 from pivuq_steps.campaign.recordings import Folder
+from pivuq_steps.io.paths import relative_name
 from pivuq_steps.settings.base import validated
+from pivuq_steps.validation.catalogue import REQUEST_VARIABLE
 
 _PACKAGE = Path(__file__).parents[1]
 _HOME = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent  # a wheel, or a checkout
@@ -20,6 +22,8 @@ DEMO_CAMPAIGN = _HOME / "config" / "campaign.yaml"
 SLURM_PROFILE = _HOME / "workflow" / "profiles" / "slurm"
 CAMPAIGN_VARIABLE = "PIVUQ_CAMPAIGN"
 """How `pivuq run` names the campaign. Snakemake would parse a --configfile itself, and only in UTF-8."""
+SURVEY_VARIABLE = "PIVUQ_SURVEY"
+"""Names a file in which the Snakefile is to list its jobs."""
 
 
 def given_campaign() -> list[Path]:
@@ -36,7 +40,17 @@ def plan_for(configfiles: Sequence[Path], overrides: Mapping[str, Any]) -> Plan:
     for layer in [*map(read_settings, files), overrides]:
         settings = _merged(settings, layer)
     kind = DemoFolder if files[0].resolve() == DEMO_CAMPAIGN.resolve() else Folder
-    return Plan(validated(Campaign, settings, files[0]), kind(files[0].parent if configfiles else Path()))
+    return Plan(validated(Campaign, settings, files[0]), kind(files[0].parent if configfiles else Path()), files[0])
+
+
+def output_folder(plan: Plan) -> str:
+    """Where the rules' paths start, as seen from the working directory.
+
+    A survey of the jobs and `pivuq validate` each work in a folder of their own, whatever the campaign says.
+    """
+    if os.environ.get(SURVEY_VARIABLE) or os.environ.get(REQUEST_VARIABLE):
+        return "."
+    return relative_name(plan.output.resolve(), Path().resolve())
 
 
 def _merged(base: Mapping[str, Any], layer: Mapping[str, Any]) -> dict[str, Any]:

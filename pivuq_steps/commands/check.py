@@ -3,14 +3,16 @@
 from collections.abc import Iterator
 
 from pivuq_steps.calibration.evaluated_twin import twin_pixels
+from pivuq_steps.campaign.layouts import image_layout, table_settings
 from pivuq_steps.campaign.plan import Plan
 from pivuq_steps.campaign.recordings import Recording
-from pivuq_steps.campaign.report import folders
+from pivuq_steps.commands.snakemake import planned_jobs
 from pivuq_steps.displacement.windows import covering_grid
 from pivuq_steps.errors import InputError, concerning
 from pivuq_steps.io.frames import Frame, contents, require_shape, require_single
 from pivuq_steps.io.masks import Mask
 from pivuq_steps.io.vectors import load_fields
+from pivuq_steps.runner.survey import TARGET_RULE
 
 _VECTOR_BYTES = {"displacement": 9, "correlation_statistics": 16, "snr": 52, "image_matching": 12}  # others: two sigmas
 _FIELD_BYTES, _STATISTICS_BYTES, _BOS_BYTES = 33, 290, 120
@@ -18,10 +20,9 @@ _FIELD_BYTES, _STATISTICS_BYTES, _BOS_BYTES = 33, 290, 120
 
 def checked(plan: Plan) -> Iterator[str]:
     """Lines for the user. The disk is that of uncompressed stores, so a run takes a little less."""
-    jobs, disk = len(plan.groups()), 0.0
-    jobs += (len(folders(plan)) + 1) * plan.campaign.report
+    disk = 0.0
     for name, recording in plan.recordings.items():
-        case, execution = plan.campaign.cases[name], plan.campaign.execution
+        execution = plan.campaign.execution
         with concerning(f'case "{name}"'):
             for error in _unreadable(recording):
                 if not execution.skip_unreadable:
@@ -29,10 +30,6 @@ def checked(plan: Plan) -> Iterator[str]:
                 yield f"{name}: to be skipped: {error}"
             vectors, source = _vectors(plan, name)
         stores = ["displacement", *plan.methods(name)]
-        optional = (case.averages, case.measures_background, plan.checks_alignment(name))
-        jobs += len(plan.batch_stages(name)) * len(plan.batches(name)) + len(stores) + 4 + sum(map(bool, optional))
-        jobs += (2 + len(plan.fitted_methods(name))) * bool(recording.pairs)
-
         frames = sum(
             len(recording) if bos.frames == "each" else 1 for bos in plan.campaign.bos.values() if bos.case == name
         )
@@ -45,6 +42,7 @@ def checked(plan: Plan) -> Iterator[str]:
             disk += 8 * (rows * columns * kept + twin_pixels(plan.campaign.evaluation.windows))
             size = f" of {columns} × {rows} px"
         yield f"{name}: {len(recording)} pair{'s' * (len(recording) != 1)}{size}, {vectors} vectors each, {source}"
+    jobs = sum(job.rule != TARGET_RULE for job in planned_jobs(plan))
     yield f"A full run takes {jobs} jobs and about {disk / 1e6:,.1f} MB in {plan.output}."
 
 
@@ -69,14 +67,14 @@ def _check_header(frame: Frame, shape: tuple[int, int] | None) -> None:
 def _vectors(plan: Plan, name: str) -> tuple[int, str]:
     """How many vectors a pair has, and where they come from. Of imported files, the first and the last are read."""
     recording, evaluation = plan.recordings[name], plan.campaign.evaluation
-    layout = plan.image_layout(name, plan.batches(name)[0])
+    layout = image_layout(plan, name, plan.batches(name)[0])
     mask = Mask(recording.mask, layout["polygons"], layout["roi"])
     if recording.shape and not recording.tables:
         mask.pixels(recording.shape)
         rows, columns = covering_grid(recording.shape, evaluation.windows[-1], evaluation.overlap).shape
         return rows * columns, "to be evaluated"
     ends = [recording.tables[0], recording.tables[0 if plan.campaign.execution.skip_unreadable else -1]]
-    found = load_fields(ends, ends[0], recording.shape, mask, **plan.table_settings(name)).compute()
+    found = load_fields(ends, ends[0], recording.shape, mask, **table_settings(plan, name)).compute()
     if recording.pairs and "window" not in found.attrs:
         raise InputError('the vectors do not say which window made them. Give their "window", in px.')
     return found.sizes["y"] * found.sizes["x"], f"imported ({found.program}, y {found.y_axis})"

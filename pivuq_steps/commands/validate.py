@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from pivuq_steps.commands.progress import RunProgress
-from pivuq_steps.commands.run import run_workflow
+from pivuq_steps.commands.snakemake import run_workflow
 from pivuq_steps.errors import InputError
 from pivuq_steps.validation.catalogue import FIGURES, INDEX, LOGS, NUMBERS, REQUEST_VARIABLE, request_for
 

@@ -9,7 +9,5 @@ from pivuq_steps.jobs.job import Job
 def run(job: Job) -> None:
     result = check_alignment(images_of(job), vectors_of(job))
     if result.difference.isnull():
-        job.report(
-            "warning", "the first pairs hold too few vectors to test that they fit the images. Check that yourself."
-        )
+        job.warn("the first pairs hold too few vectors to test that they fit the images. Check that yourself.")
     job.write(result)

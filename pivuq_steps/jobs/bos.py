@@ -15,7 +15,7 @@ def run(job: Job) -> None:
 
     result = job.open_unchunked(str(job.output))[["n", "sigma_n", "trace_precision"]].chunk(pair=1)
     if result.sigma_n.isnull().all():
-        job.report("warning", "the vectors have no uncertainties, so the density has none. Give sigmas, or the images.")
+        job.warn("the vectors have no uncertainties, so the density has none. Give sigmas, or the images.")
     precision = float(result.trace_precision.min("round").max().compute())
     if precision > 2 * (settings["setup"]["monte_carlo"]["tolerance"] or 1):
-        job.report("warning", f"sigma has converged only to {precision:.1%}. Raise monte_carlo.samples.")
+        job.warn(f"sigma has converged only to {precision:.1%}. Raise monte_carlo.samples.")

@@ -1,10 +1,11 @@
 """All that the twin of a case tells."""
 
-from pivuq_steps.calibration.trials import calibration_of, trial
+from pivuq_steps.calibration.trials import calibration_of, forms_behind, trial
 from pivuq_steps.jobs.job import Job
 from pivuq_steps.uncertainty.methods import METHODS
 
 
 def run(job: Job) -> None:
-    twin = job.open_unchunked(job.inputs["twin"]).load()
-    job.write(calibration_of(twin, [job.open(name) if name in job.inputs else trial(twin, name) for name in METHODS]))
+    twin, forms = job.open_unchunked(job.inputs["twin"]).load(), job.params["forms"]
+    trials = [job.load(name) or trial(twin, name, forms_behind(name, forms.get(name))) for name in METHODS]
+    job.write(calibration_of(twin, trials))

@@ -7,6 +7,5 @@ from pivuq_steps.jobs.job import Job
 
 
 def run(job: Job) -> None:
-    job.history["images"] = job.params["images"]
     job.write(dewarp(images_of(job), job.open("displacement").persist().chunk(pair=1), **job.settings))
     write_digests(job, [frame for pair in pairs_of(job) for frame in pair])

@@ -8,9 +8,9 @@ from pivuq_steps.jobs.job import Job
 
 def run(job: Job) -> None:
     displacement, uncertainty = job.open("displacement"), job.open("uncertainty")
-    calibration = job.open("calibration").load() if "calibration" in job.inputs else None
-    found = diagnose(displacement, uncertainty, images_of(job) if "images" in job.inputs else None).compute()
+    calibration = job.load("calibration")
+    found = diagnose(displacement, uncertainty, images_of(job) if job.files("images") else None).compute()
     messages = advice(found, calibration, imported=displacement.source == "imported", **job.settings)
     job.write(found.assign_attrs(advice="\n".join(messages)))
     for message in messages:
-        job.report("warning", message)
+        job.warn(message)

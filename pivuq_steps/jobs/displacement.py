@@ -11,14 +11,11 @@ from pivuq_steps.jobs.job import Job
 
 
 def run(job: Job) -> None:
-    job.history["images"] = job.params["images"]
     job.write(evaluate(images_of(job), **job.settings))
     flag = job.open_unchunked(str(job.output)).flag
     for pair, flags in zip(pairs_of(job), flag, strict=True):
         if not (flags == Flag.MEASURED).any() and int(flags.pair) not in job.skipped:
-            job.report(
-                "warning", f"pair {int(flags.pair)} has no vectors and is left out of the statistics: {_cause(pair)}"
-            )
+            job.warn(f"pair {int(flags.pair)} has no vectors and is left out of the statistics: {_cause(pair)}")
 
 
 def _cause(pair: Pair) -> str:

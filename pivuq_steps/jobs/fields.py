@@ -18,8 +18,7 @@ def run(job: Job) -> None:
         )
     )
     if settings["propagate"] == "imported" and job.open("uncertainty").sigma_dx.isnull().all():
-        job.report(
-            "warning",
+        job.warn(
             "the tables give no uncertainties, so the fields have none and the stresses cannot be corrected for noise. "
             "Add the columns sigma_u and sigma_v, or give the images and propagate correlation_statistics.",
         )

@@ -1,5 +1,6 @@
 """The figures and verdict of a case, a multi-Δt group or a BOS measurement."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 import xarray as xr
@@ -8,30 +9,41 @@ from pivuq_steps.jobs.job import Job
 from pivuq_steps.report.bos import bos_subject
 from pivuq_steps.report.case import CaseReport
 from pivuq_steps.report.content import Concern, Facts
-from pivuq_steps.report.logged import logged_concerns
 from pivuq_steps.report.multi_dt import multi_dt_subject
 from pivuq_steps.report.page import save
 from pivuq_steps.report.provenance import provenance
+from pivuq_steps.report.warned import concerns_of
+from pivuq_steps.runner.recipes import warnings_behind
+
+_OF_THE_CASE = "case_"  # how the names of a BOS measurement's inputs start, if they are its case's
+_TOLD_FROM_STORES = ("fields", "diagnostics")  # the rules whose warnings the report finds by itself
 
 
 def run(job: Job) -> None:
-    kind, name, part = job.wildcards["kind"], job.wildcards["name"], job.params["subject"]
-    stores, settings, concerns = _opened(job, part)
+    kind, name = job.wildcards["kind"], job.wildcards["name"]
+    inputs = {key: path for key, path in job.inputs.items() if not key.startswith(_OF_THE_CASE)}
+    stores, settings = _opened(job, inputs)
     if kind == "cases":
-        subject = CaseReport(stores, settings, concerns, schlieren=part["schlieren"]).subject(name)
-    elif kind == "bos":
-        vectors = CaseReport(*_opened(job, part["case"]), schlieren=True).verdict()
-        subject = bos_subject(name, stores["bos"], settings["bos"]["setup"], vectors, concerns)
+        subject = CaseReport(stores, settings, _case_concerns(inputs), **job.params["about"]).subject(name)
     else:
-        subject = multi_dt_subject(name, stores["multi_dt"], concerns)
-        subject.facts["cases"] = part["cases"]
-    digests = Path(part["inputs"]["inputs"]) if kind == "cases" else None
+        concerns = concerns_of(warning for warning in warnings_behind(inputs.values()) if warning[0] == kind)
+        if kind == "bos":
+            case = {key.removeprefix(_OF_THE_CASE): path for key, path in job.inputs.items() if key not in inputs}
+            vectors = CaseReport(*_opened(job, case), _case_concerns(case), schlieren=True).verdict()
+            subject = bos_subject(name, stores["bos"], settings["bos"]["setup"], vectors, concerns)
+        else:
+            subject = multi_dt_subject(name, stores["multi_dt"], concerns)
+            subject.facts |= job.params["about"]
+    digests = Path(inputs["inputs"]) if kind == "cases" else None
     subject.provenance = provenance(stores.values(), settings, digests)
     save(subject, job.output)
 
 
-def _opened(job: Job, part: Facts) -> tuple[dict[str, xr.Dataset], Facts, list[Concern]]:
-    """A subject's stores, the settings that they record, and the warnings of the jobs that made them."""
+def _opened(job: Job, inputs: Mapping[str, str]) -> tuple[dict[str, xr.Dataset], Facts]:
+    """A subject's stores, and the settings that they record."""
     job.history = {}
-    stores = {key: job.open_unchunked(path) for key, path in part["inputs"].items() if path.endswith(".zarr")}
-    return stores, job.history, logged_concerns(map(Path, part["logs"]))
+    return {key: job.open_unchunked(path) for key, path in inputs.items() if path.endswith(".zarr")}, job.history
+
+
+def _case_concerns(inputs: Mapping[str, str]) -> list[Concern]:
+    return concerns_of(warning for warning in warnings_behind(inputs.values()) if warning[0] not in _TOLD_FROM_STORES)

@@ -11,14 +11,14 @@ from pivuq_steps.jobs.job import Job
 
 
 def pairs_of(job: Job) -> list[Pair]:
-    files = job.paths("images")
+    files = job.files("images")
     pairs = job.params["layout"]["pairs"]
     return [(Frame(files[a], *where_a), Frame(files[b], *where_b)) for (a, *where_a), (b, *where_b) in pairs]
 
 
 def mask_in(job: Job) -> Mask:
     layout = job.params["layout"]
-    return Mask(job.path("mask"), layout["polygons"], layout["roi"])
+    return Mask(job.file("mask"), layout["polygons"], layout["roi"])
 
 
 def images_of(job: Job) -> xr.Dataset:
@@ -29,7 +29,7 @@ def images_of(job: Job) -> xr.Dataset:
     images = load_pairs(pairs, shape, mask=mask_in(job), first=layout["first"])
     if "background" in job.inputs:
         level = job.open("background").image
-    elif path := job.path("background_image"):
+    elif path := job.file("background_image"):
         level = xr.DataArray(read_frame(Frame(path), shape), dims=("row", "column"))
     else:
         return images

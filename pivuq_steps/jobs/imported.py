@@ -16,13 +16,13 @@ def run(job: Job) -> None:
 
 
 def _places(job: Job) -> list[Frame]:
-    files = job.paths("tables")
+    files = job.files("tables")
     return [Frame(files[index], page) for index, page in job.params["layout"]["fields"]]
 
 
 def vectors_of(job: Job) -> xr.Dataset:
     layout, places = job.params["layout"], _places(job)
-    template = Frame(job.paths("grid")[0], places[0].page and 0)
+    template = Frame(job.files("grid")[0], places[0].page and 0)
 
     def load(places: list[Frame | None]) -> xr.Dataset:
         return load_fields(places, template, tuple(layout["shape"]) or None, mask_in(job), **job.settings)

@@ -5,6 +5,6 @@ from pivuq_steps.uncertainty.methods import method
 
 
 def run(job: Job) -> None:
-    calibration = job.open("calibration").load() if "calibration" in job.inputs else None
+    calibration = job.load("calibration")
     displacement = job.open("displacement").persist().chunk(pair=1)
     job.write(method(job.rule)(job.open("dewarped", pairs=1), displacement, calibration, **job.settings))

@@ -23,4 +23,4 @@ def run(job: Job) -> None:
         applies_to = (
             "the evaluation of pivuq-steps with the window of the imported vectors, not the program that made them"
         )
-    job.write(evaluated_twin(images, **settings).assign_attrs(applies_to=applies_to), "calibration")
+    job.write(evaluated_twin(images, **settings).assign_attrs(applies_to=applies_to))

@@ -11,8 +11,9 @@ from pivuq_steps.report.case_figures import field_sections, method_ranges, serie
 from pivuq_steps.report.content import Concern, Facts, Section, Subject, Verdict
 from pivuq_steps.report.drawing import styled
 from pivuq_steps.report.sampling import finite, finite_rms, median, sampled
-from pivuq_steps.report.verdict import outcome, rests_on_twin, typical, verdict
+from pivuq_steps.report.verdict import outcome, typical, verdict
 from pivuq_steps.report.wording import UNKNOWN, capital, counted, number, percent, spoken
+from pivuq_steps.uncertainty.methods import rests_on_twin
 
 Stores = Mapping[str, xr.Dataset]
 """A case's results by the names of their stores, lazy or not."""

@@ -1,8 +1,7 @@
-"""The page. It imports nothing heavy."""
+"""The page."""
 
 import base64
 import json
-import os
 import shutil
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -12,6 +11,7 @@ from urllib.parse import quote
 
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from pivuq_steps.io.paths import relative_name
 from pivuq_steps.report.content import Facts, Subject
 from pivuq_steps.report.paragraph import paragraphs, references
 from pivuq_steps.report.wording import capital, counted, typeset
@@ -61,7 +61,7 @@ def page(folders: Sequence[Path], *, home: Path, title: str, version: str) -> st
 def _loaded(folder: Path, home: Path) -> Facts:
     subject = json.loads((folder / _SECTION).read_text(encoding="utf-8"))
     anchor = f"{subject['kind']}-{quote(subject['name'], safe='').replace('%', '~')}"
-    return subject | {"id": anchor, "folder": Path(os.path.relpath(folder, home)).as_posix()}
+    return subject | {"id": anchor, "folder": relative_name(folder, home)}
 
 
 def _versions(subjects: Sequence[Facts]) -> dict[str, list[str]]:

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from pivuq_steps.calibration.advice import CALIBRATED, FAITHFUL
 from pivuq_steps.report.content import Concern, Facts, Level, Verdict
 from pivuq_steps.report.wording import counted, listed, number, percent
+from pivuq_steps.uncertainty.methods import rests_on_twin
 
 _COVERED = [math.erf(ratio / math.sqrt(2)) for ratio in CALIBRATED]  # what those ratios mean for Gaussian errors
 _ENOUGH_SAMPLES = 50  # below this N_eff the stresses' intervals cover too little
@@ -67,10 +68,6 @@ def outcome(facts: Facts) -> str:
     if not CALIBRATED[0] <= ratio <= CALIBRATED[1]:
         return "failed"
     return "scaled" if scaled else "passed" if _COVERED[0] <= coverage <= _COVERED[1] else "failed"
-
-
-def rests_on_twin(method: str, form: str | None) -> bool:
-    return form == "calibrated" and method != "correlation_statistics"
 
 
 def verdict(facts: Facts, concerns: list[Concern]) -> Verdict:

@@ -2,12 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
 from typing import Literal, NamedTuple
 
 import numpy as np
 
 from pivuq_steps.compiled.jit import kernel
 from pivuq_steps.synthetic.flows import Flow
+
+_REACH = 4.5  # sigmas, to which a particle image is drawn
+_DARK = 3e-3  # of the peak: together, fainter particles hold under 0.1 % of the light and 1e-6 of the variance
+_ERF_LIMIT, _ERF_STEPS = 6, 512  # erf is tabulated over ± this range, in so many steps per unit
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,11 +57,16 @@ class Particles(NamedTuple):
 def render_pair(flow: Flow, scene: Scene = Scene(), *, seed: int) -> np.ndarray:
     """Two frames, as integers of shape (2, rows, columns). `flow` is the truth midway between them."""
     rng = np.random.default_rng(seed)
+    return _record(_light(scatter_particles(flow, scene, rng), scene), scene, rng)
+
+
+def render_analogue_pair(flow: Flow, scene: Scene, rng: np.random.Generator) -> np.ndarray:
+    """Like `render_pair` but several times as fast: the frames are not rounded, and the shot noise is Gaussian."""
     particles = scatter_particles(flow, scene, rng)
-    light = np.zeros((2, *scene.shape))
-    for index, frame in enumerate(light):
-        _draw(frame, particles.x[index], particles.y[index], particles.sigma, particles.brightness[index])
-    return _record(light, scene, rng)
+    lit = particles.brightness.max(axis=0) > _DARK * scene.peak
+    light = _light(Particles(*(values[..., lit] for values in particles)), scene).astype(np.float32)
+    variance = np.float32(scene.read_noise**2) + light / np.float32(scene.electrons_per_count or np.inf)
+    return light + np.float32(scene.offset) + np.sqrt(variance) * rng.standard_normal(light.shape, np.float32)
 
 
 def scatter_particles(flow: Flow, scene: Scene, rng: np.random.Generator) -> Particles:
@@ -79,6 +89,13 @@ def scatter_particles(flow: Flow, scene: Scene, rng: np.random.Generator) -> Par
     return Particles(x + side * dx, y + side * dy, float(scene.peak) * light, sigma)
 
 
+def _light(particles: Particles, scene: Scene) -> np.ndarray:
+    light = np.zeros((2, *scene.shape))
+    for frame, x, y, brightness in zip(light, particles.x, particles.y, particles.brightness, strict=True):
+        _draw(frame, *map(np.ascontiguousarray, (x, y, particles.sigma, brightness)), _erf_table())
+    return light
+
+
 def _record(light: np.ndarray, scene: Scene, rng: np.random.Generator) -> np.ndarray:
     if scene.electrons_per_count is not None:
         light = rng.poisson(light * scene.electrons_per_count) / scene.electrons_per_count
@@ -87,26 +104,41 @@ def _record(light: np.ndarray, scene: Scene, rng: np.random.Generator) -> np.nda
     return np.clip(np.rint(counts), 0, top).astype(np.min_scalar_type(top))
 
 
+@cache
+def _erf_table() -> np.ndarray:
+    """For each step, the cubic that has erf's values and slopes at both ends. It is within 1e-12, and much faster."""
+    at = np.arange(-_ERF_LIMIT * _ERF_STEPS, _ERF_LIMIT * _ERF_STEPS + 2) / _ERF_STEPS
+    value, slope = np.array(list(map(math.erf, at))), 2 / math.sqrt(math.pi) * np.exp(-(at**2)) / _ERF_STEPS
+    rise, first, last = np.diff(value), slope[:-1], slope[1:]
+    return np.column_stack([value[:-1], first, 3 * rise - 2 * first - last, first + last - 2 * rise])
+
+
 @kernel
-def _pixel_integrals(centre: float, sigma: float, size: int) -> tuple[int, np.ndarray]:
-    """The first pixel that a Gaussian of unit height reaches, and its integral over each pixel from there."""
-    first = max(math.floor(centre - 4.5 * sigma + 0.5), 0)
-    last = min(math.floor(centre + 4.5 * sigma + 0.5), size - 1)
-    integrals = np.empty(max(last - first + 1, 0))
-    scale = 1 / (math.sqrt(2) * sigma)
-    below = math.erf((first - 0.5 - centre) * scale)
-    for i in range(integrals.size):
-        above = math.erf((first + i + 0.5 - centre) * scale)
-        integrals[i] = max(above - below, 0.0) * sigma * math.sqrt(math.pi / 2)
+def _pixel_integrals(centre: float, sigma: float, size: int, erf: np.ndarray, out: np.ndarray) -> tuple[int, int]:
+    """Fill `out` with a unit Gaussian's integral over each pixel that it reaches; give the first and their count."""
+    first = max(math.floor(centre - _REACH * sigma + 0.5), 0)
+    count = max(min(math.floor(centre + _REACH * sigma + 0.5), size - 1) - first + 1, 0)
+    scale, area, below = _ERF_STEPS / (math.sqrt(2) * sigma), sigma * math.sqrt(math.pi / 2), 0.0
+    for edge in range(count + 1):
+        place = min(max((first + edge - 0.5 - centre) * scale + _ERF_LIMIT * _ERF_STEPS, 0.0), len(erf) - 1.0)
+        step = np.uint64(place)
+        t = place - step
+        above = erf[step, 0] + t * (erf[step, 1] + t * (erf[step, 2] + t * erf[step, 3]))
+        if edge:
+            out[edge - 1] = max(above - below, 0.0) * area
         below = above
-    return first, integrals
+    return first, count
 
 
 @kernel
-def _draw(frame: np.ndarray, x: np.ndarray, y: np.ndarray, sigma: np.ndarray, brightness: np.ndarray) -> None:
+def _draw(
+    frame: np.ndarray, x: np.ndarray, y: np.ndarray, sigma: np.ndarray, brightness: np.ndarray, erf: np.ndarray
+) -> None:
+    down, across = np.empty(frame.shape[0]), np.empty(frame.shape[1])
     for p in range(x.size):
-        top, down = _pixel_integrals(y[p], sigma[p], frame.shape[0])
-        left, across = _pixel_integrals(x[p], sigma[p], frame.shape[1])
-        for j in range(down.size):
-            for i in range(across.size):
-                frame[top + j, left + i] += brightness[p] * down[j] * across[i]
+        top, rows = _pixel_integrals(y[p], sigma[p], frame.shape[0], erf, down)
+        left, columns = _pixel_integrals(x[p], sigma[p], frame.shape[1], erf, across)
+        for j in range(np.uint64(rows)):  # unsigned indices spare the test for negative ones
+            level = brightness[p] * down[j]
+            for i in range(np.uint64(columns)):
+                frame[np.uint64(top) + j, np.uint64(left) + i] += level * across[i]

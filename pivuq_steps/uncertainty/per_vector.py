@@ -59,7 +59,18 @@ def checked_calibration(calibration: xr.Dataset | None, form: Form, name: str) -
     require_choice("form", form, *FORMS)
     if form == "calibrated" and calibration is None:
         raise InputError(f'{name} is calibrated on a twin. Pass the result of calibrate(), or form="paper".')
+    if form == "calibrated" and calibration is not None and _was_left_out(calibration, name):
+        raise InputError(
+            f"this calibration has no trial of {name}, because its campaign does not use that method. "
+            "Add it to uncertainty.methods and run again, or pass the result of calibrate()."
+        )
     return calibration if form == "calibrated" else None
+
+
+def _was_left_out(calibration: xr.Dataset, name: str) -> bool:
+    """A twin that could not be made has no scores either, but no errors."""
+    made = "rms_error" in calibration and bool(calibration.rms_error.notnull())
+    return made and "rms_ratio" in calibration and bool(calibration.rms_ratio.sel(estimator=name).isnull().all())
 
 
 def scaled_to_twin(

@@ -118,5 +118,18 @@ def _fit_curve(phi: np.ndarray, level: np.ndarray, least: float) -> np.ndarray:
     def misfit(p: np.ndarray) -> np.ndarray:
         return np.log(_bound(coefficients(p), phi) / np.maximum(level, 1e-9))
 
+    def slopes(p: np.ndarray) -> np.ndarray:
+        """The misfit's derivatives. It is half the logarithm of the sum of these three squares."""
+        distance = ((phi - least) / (p[1] * span)) ** 2
+        invalid, valid, floor = typical**2 * np.exp(-distance), (typical * (middle / phi) ** p[3]) ** 2, typical**2
+        columns = [
+            p[0] * invalid,
+            p[0] ** 2 * invalid * distance / p[1],
+            p[2] * valid,
+            p[2] ** 2 * valid * np.log(middle / phi),
+            np.full(phi.size, p[4] * floor),
+        ]
+        return np.transpose(columns / (p[0] ** 2 * invalid + p[2] ** 2 * valid + p[4] ** 2 * floor))
+
     limits = ([0, 0.02, 1e-3, 0, 0], [10 * level.max() / typical + 2, 1, 10, 6, 10])
-    return coefficients(least_squares(misfit, [1, 0.3, 0.9, 0.5, 0.3], bounds=limits, ftol=1e-4, max_nfev=60).x)
+    return coefficients(least_squares(misfit, [1, 0.3, 0.9, 0.5, 0.3], slopes, bounds=limits, ftol=1e-4, max_nfev=60).x)

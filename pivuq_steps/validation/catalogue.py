@@ -89,8 +89,8 @@ def request_for(folder: Path, size: str, names: Sequence[str]) -> Request:
     return Request(folder, size, [name for name in EXPERIMENTS if not names or {name, paper_of(name)} & set(names)])
 
 
-def requested(results: Path) -> Request:
-    """That of `pivuq validate`, which works in its own folder, or else the quick size of all, below `results`."""
+def requested() -> Request:
+    """That of `pivuq validate`, which works in its own folder, or else the quick size of all, among the results."""
     if words := os.environ.get(REQUEST_VARIABLE, "").split():
         return request_for(Path(), words[0], words[1:])
-    return request_for(Path(os.path.relpath(results / "validation")), SIZES[0], [])
+    return request_for(Path("validation"), SIZES[0], [])

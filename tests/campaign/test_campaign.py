@@ -1,12 +1,11 @@
 import re
-import shutil
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from pivuq_steps import InputError
-from pivuq_steps.campaign import code
+from pivuq_steps.campaign.layouts import image_layout
 from pivuq_steps.campaign.loading import read_settings
 from pivuq_steps.campaign.model import Campaign
 from pivuq_steps.campaign.schema import generated_files
@@ -92,21 +91,7 @@ def test_batches_keep_their_members_when_files_are_appended(tmp_path):
     after = plan_for([tmp_path / "c.yaml"], {})
     assert (len(before.batches("jet")), len(after.batches("jet")), list(after.recordings)) == (3, 6, ["jet"])
     for batch in before.batches("jet")[:2]:
-        assert before.image_inputs("jet", batch) == after.image_inputs("jet", batch)
-        assert before.image_layout("jet", batch) == after.image_layout("jet", batch)
-
-
-def test_a_code_digest_follows_the_imports_of_its_job(tmp_path, monkeypatch):
-    shutil.copytree(ROOT / "pivuq_steps", tmp_path / "pivuq_steps", ignore=shutil.ignore_patterns("__pycache__"))
-    monkeypatch.setattr(code, "_ROOT", tmp_path)
-
-    def digests():
-        return [code.code_digest.__wrapped__(f"pivuq_steps.jobs.{job}") for job in ("statistics", "displacement")]
-
-    before = digests()
-    with (tmp_path / "pivuq_steps/propagation/time_correlation.py").open("a") as module:
-        module.write("_PENALTY = 2\n")
-    assert [old == new for old, new in zip(before, digests(), strict=True)] == [False, True]
+        assert image_layout(before, "jet", batch) == image_layout(after, "jet", batch)
 
 
 def test_the_schema_and_the_table_of_keys_are_up_to_date():

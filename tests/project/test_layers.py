@@ -4,7 +4,7 @@ from graphlib import TopologicalSorter
 
 from tests.helpers import ROOT
 
-WORKFLOW = {"__main__", "cli", "commands", "jobs", "campaign"}
+WORKFLOW = {"__main__", "cli", "commands", "jobs", "campaign", "runner"}
 
 
 def imports():

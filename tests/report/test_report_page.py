@@ -9,18 +9,14 @@ import numpy as np
 import pytest
 
 import pivuq_steps as steps
-from pivuq_steps.campaign import report
-from pivuq_steps.campaign.model import Campaign
-from pivuq_steps.campaign.plan import Plan
-from pivuq_steps.campaign.recordings import Folder
 from pivuq_steps.errors import InputError
 from pivuq_steps.io.stores import write_store
 from pivuq_steps.jobs import figures
 from pivuq_steps.jobs import page as page_job
 from pivuq_steps.jobs.job import Job
 from pivuq_steps.report.content import Concern
-from pivuq_steps.report.logged import logged_concerns
 from pivuq_steps.report.page import page
+from pivuq_steps.report.warned import concerns_of
 from tests.browser import PHONE, chromium, problems, visit
 from tests.helpers import ROOT
 from tests.report.test_report import case
@@ -31,27 +27,20 @@ CHECKSUMS = b"00  a.csv\n11  b.csv\n22  c.csv\n"
 pytestmark = pytest.mark.xdist_group("report")
 
 
-def plan_of(folder, names, **more):
-    (folder / "a.csv").write_text("0,0,1,1\n")
-    cases = {name: {"vectors": {"files": "a.csv"}, "dt": 1 + index} for index, name in enumerate(names)}
-    return Plan(Campaign.model_validate({"cases": cases, **more}), Folder(folder))
-
-
 @pytest.fixture(scope="module")
 def results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
-    plan = plan_of(folder, [NAME])
-    subject, output = report.subject(plan, "cases", NAME), Path(*report.folders(plan))
+    output = folder / "results/report/cases" / NAME
     stores, settings = case("imported", source="imported")
     stores["displacement"].attrs["skipped"] = json.dumps({"3": TEXT})
     average = steps.spatial_average(stores["fields"], steps.ErrorCorrelation.from_lags([1]))
     stores["averages"] = average.expand_dims("region").assign_coords(region=np.array([TEXT], object))
-    subject["inputs"]["averages"] = str(folder / "averages.zarr")
-    for name, path in subject["inputs"].items():
-        if name in stores:
-            write_store(stores[name], Path(path), settings | {"images": {"mask": TEXT}, "calibration": {"seed": 7}})
-    Path(subject["inputs"]["inputs"]).write_bytes(CHECKSUMS)
-    figures.run(Job("figures", {"kind": "cases", "name": NAME}, {}, {"subject": subject}, output, folder / "log"))
+    inputs = {name: str(folder / f"{name}.zarr") for name in stores}
+    for name, path in inputs.items():
+        write_store(stores[name], Path(path), settings | {"images": {"mask": TEXT}, "calibration": {"seed": 7}})
+    (folder / "inputs.sha256").write_bytes(CHECKSUMS)
+    inputs["inputs"] = str(folder / "inputs.sha256")
+    figures.run(Job("figures", {"kind": "cases", "name": NAME}, inputs, {"about": {}}, output, folder / "log"))
     text = page([output], home=folder / "results", title=TEXT, version="1")
     (folder / "results/report.html").write_text(text, encoding="utf-8")
     return folder / "results"
@@ -111,36 +100,20 @@ def test_fifty_cases_start_as_one_line_each(results):
     assert text.count("Each vector&#39;s uncertainty was") == 1
 
 
-def test_warnings_are_taken_from_logs_once_and_lost_logs_are_named(tmp_path):
+def test_each_warning_is_shown_once_and_many_are_counted():
     lines = ["it moves by 0.5 px. That is much. Fix the camera, or n0."] * 2 + ["pair 1 was skipped: it is short."]
     lines += [f"pair {pair} is blank. Check it." for pair in range(4)]
-    log = tmp_path / "displacement-00000.log"
-    log.write_text("".join(f'warning: case "a b": {line}\n' for line in lines))
-    first, *rest = logged_concerns([log, tmp_path / "twin.log"])
+    first, *rest = concerns_of(("displacement", f'case "a b": {line}') for line in lines)
     assert first == Concern("evaluation", "It moves by 0.5 px. That is much.", "Fix the camera, or n0.")
-    assert [concern.cause for concern in rest] == [
-        "Pair 0 is blank.",
-        "Pair 1 is blank.",
-        "And 2 more warnings.",
-        "Any warnings are gone with 1 deleted log, such as twin.log.",
-    ]
+    assert [concern.cause for concern in rest] == ["Pair 0 is blank.", "Pair 1 is blank.", "And 2 more warnings."]
 
 
 def test_parsing_the_snakefile_imports_nothing_heavy(tmp_path):
     command = [sys.executable, "-X", "importtime", "-m", "snakemake", "--list-rules", "--directory", tmp_path]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
     imported = set(re.findall(r"\| +([\w.]+)$", done.stderr, re.MULTILINE))
-    assert "pivuq_steps.campaign.report" in imported
+    assert "pivuq_steps.campaign.plan" in imported
     assert not imported & {"matplotlib", "xarray", "pivuq_steps.report"}  # Snakemake imports Jinja by itself
-
-
-def test_the_page_job_is_light_and_follows_its_templates(tmp_path, monkeypatch):
-    script = "import sys, pivuq_steps.jobs.page; print({'numpy', 'xarray', 'matplotlib'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True) == "set()\n"
-    monkeypatch.setattr(report, "_TEMPLATES", tmp_path)
-    before = report.page_digest()
-    (tmp_path / "page.css").write_text("a {}")
-    assert report.page_digest() != before
 
 
 def test_damaged_figures_are_named_with_a_remedy(tmp_path):

@@ -171,7 +171,7 @@ def test_the_command_writes_the_index_and_runs_an_experiment_again_only_for_anot
 
 def test_plain_snakemake_means_the_quick_size_of_all_among_the_results(monkeypatch):
     monkeypatch.delenv(REQUEST_VARIABLE, raising=False)
-    assert requested(Path("results").absolute()) == (Path("results/validation"), "quick", list(EXPERIMENTS))
+    assert requested() == (Path("validation"), "quick", list(EXPERIMENTS))
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,30 @@
+def bos_settings(w):
+    measurement = campaign.bos[w.name]
+    case = cases[measurement.case]
+    return {
+        "setup": measurement.model_dump(exclude={"case"}, exclude_none=True),
+        "error_correlation": campaign.uncertainty.error_correlation,
+        "shared_reference": case.pairing == "reference" or case.images is None,
+        # Gaps that the user made are a mistake in the set-up; those where the images blur are a finding.
+        "cut_off": "error" if case.mask or case.roi or case.vectors else "bridge",
+    }
+
+
 rule bos:
     """Refractive index and density with Monte Carlo uncertainty (Moumen et al. 2022)."""
     input:
-        unpack(lambda w: plan.bos_inputs(w.name)),
+        displacement=lambda w: f"cases/{campaign.bos[w.name].case}/displacement.zarr",
+        uncertainty=lambda w: propagated_sigmas(campaign.bos[w.name].case),
     output:
-        directory(plan.group_store("bos")),
+        directory("bos/{name}.zarr"),
     log:
-        plan.group_log("bos"),
+        "logs/@bos/{name}.log",
     threads: max(CORES // max(len(campaign.bos), 1), 1)
     resources:
         mem_mb=memory(plan, "group"),
         runtime=runtime(plan, "group"),
     params:
-        settings=lambda w: plan.bos_settings(w.name),
-        code=code_digest("pivuq_steps.jobs.bos"),
-    script:
-        "../scripts/job.py"
+        job=job_code("bos"),
+        settings=bos_settings,
+    run:
+        workers.run(locals())

@@ -1,31 +1,38 @@
+ask_for("cases/{case}/calibration.zarr", when=plan.has_images)
+ask_for("cases/{case}/diagnostics.zarr")
+
+
 rule twin:
     """A synthetic twin of the case's first pairs, evaluated with the case's settings."""
     input:
-        unpack(lambda w: plan.twin_inputs(w.case)),
+        DEMO_RECORDINGS,
+        measured_background(),
+        only_if(lambda w: plan.is_imported(w.case), vectors="cases/{case}/batches/imported/00000.zarr"),
     output:
-        directory(plan.twin_store("twin")),
+        directory("cases/{case}/twin/twin.zarr"),
     log:
-        plan.log("twin"),
+        "logs/{case}/twin.log",
     priority: Priority.TWIN
     resources:
         mem_mb=memory(plan, "twin"),
         runtime=runtime(plan, "twin"),
     params:
-        layout=lambda w: plan.image_layout(w.case, SAMPLE),
-        settings=plan.twin_settings(),
-        code=code_digest("pivuq_steps.jobs.twin"),
-    script:
-        "../scripts/job.py"
+        job=job_code("twin"),
+        layout=lambda w: image_layout(plan, w.case, SAMPLE),
+        stage="calibration",
+        settings=campaign.evaluation.model_dump() | campaign.calibration.model_dump(),
+    run:
+        workers.run(locals())
 
 
 rule trial:
     """One method on the twin: its fitted model, if it has one, and its scores."""
     input:
-        twin=plan.twin_store("twin"),
+        twin="cases/{case}/twin/twin.zarr",
     output:
-        directory(plan.twin_store("{method}")),
+        directory("cases/{case}/twin/{method}.zarr"),
     log:
-        plan.log("trial-{method}"),
+        "logs/{case}/trial-{method}.log",
     wildcard_constraints:
         method="|".join(METHODS),
     priority: Priority.TWIN
@@ -33,42 +40,52 @@ rule trial:
         mem_mb=memory(plan, "twin"),
         runtime=runtime(plan, "twin"),
     params:
-        code=lambda w: code_digest("pivuq_steps.jobs.trial", "pivuq_steps.uncertainty.methods." + w.method),
-    script:
-        "../scripts/job.py"
+        job=lambda w: job_code("trial", method_module(w.method)),
+    run:
+        workers.run(locals())
+
+
+def finished_trials(w):
+    methods = [name for name in plan.computed_methods(w.case) if rests_on_twin(name, plan.form(name))]
+    return {name: f"cases/{w.case}/twin/{name}.zarr" for name in methods}
 
 
 rule calibration:
-    """All that the twin tells, with trials of the methods that the case does not use."""
+    """All that the twin tells, with the scores of the case's methods."""
     input:
-        unpack(lambda w: plan.calibration_inputs(w.case)),
+        unpack(finished_trials),
+        twin="cases/{case}/twin/twin.zarr",
     output:
-        directory(plan.store("calibration")),
+        directory("cases/{case}/calibration.zarr"),
     log:
-        plan.log("calibration"),
+        "logs/{case}/calibration.log",
     resources:
         mem_mb=memory(plan, "twin"),
         runtime=runtime(plan, "twin"),
     params:
-        code=code_digest("pivuq_steps.jobs.calibration", *("pivuq_steps.uncertainty.methods." + m for m in METHODS)),
-    script:
-        "../scripts/job.py"
+        job=lambda w: job_code("calibration", *map(method_module, plan.computed_methods(w.case))),
+        forms=lambda w: {name: plan.form(name) for name in plan.computed_methods(w.case)},
+    run:
+        workers.run(locals())
 
 
 rule diagnostics:
     """Peak locking, saturation, outliers and unresolved scales, with advice."""
     input:
-        unpack(lambda w: plan.diagnostics_inputs(w.case)),
+        DEMO_RECORDINGS,
+        only_if(lambda w: plan.has_images(w.case), calibration="cases/{case}/calibration.zarr"),
+        displacement="cases/{case}/displacement.zarr",
+        uncertainty=lambda w: propagated_sigmas(w.case),
     output:
-        directory(plan.store("diagnostics")),
+        directory("cases/{case}/diagnostics.zarr"),
     log:
-        plan.log("diagnostics"),
+        "logs/{case}/diagnostics.log",
     resources:
         mem_mb=memory(plan, "twin"),
         runtime=runtime(plan, "twin"),
     params:
-        layout=lambda w: plan.diagnostics_layout(w.case),
-        settings=lambda w: plan.diagnostics_settings(w.case),
-        code=code_digest("pivuq_steps.jobs.diagnostics"),
-    script:
-        "../scripts/job.py"
+        job=job_code("diagnostics"),
+        layout=lambda w: image_layout(plan, w.case, SAMPLE, raw=True),  # a background would hide saturation
+        settings=lambda w: {"method": plan.propagated(w.case), "form": plan.form(plan.propagated(w.case))},
+    run:
+        workers.run(locals())

@@ -1,25 +1,26 @@
-DEWARPED = directory(plan.batch_store("dewarped"))
+DEWARPED = directory("cases/{case}/batches/dewarped/{batch}.zarr")
 
 
 rule dewarp:
     """Both frames of each pair, moved onto each other."""
     input:
-        unpack(lambda w: plan.image_inputs(w.case, w.batch)),
-        displacement=lambda w: plan.vector_store(w.case, w.batch),
+        DEMO_RECORDINGS,
+        measured_background(),
+        displacement=batch_vectors,
     output:
         DEWARPED if campaign.execution.keep_dewarped else temp(DEWARPED),
-        digests=plan.batch_digests("dewarp"),
+        digests="cases/{case}/batches/inputs/dewarp-{batch}.sha256",
     log:
-        plan.log("dewarp-{batch}"),
+        "logs/{case}/dewarp-{batch}.log",
     priority: Priority.DEWARP
     threads: BATCH_THREADS
     resources:
         mem_mb=memory(plan, "batch"),
         runtime=runtime(plan, "batch"),
     params:
-        layout=lambda w: plan.image_layout(w.case, w.batch),
-        images=lambda w: plan.image_settings(w.case),
+        job=job_code("dewarp"),
+        layout=lambda w: image_layout(plan, w.case, w.batch),
+        images=image_settings,
         settings=campaign.dewarp.model_dump(),
-        code=code_digest("pivuq_steps.jobs.dewarp"),
-    script:
-        "../scripts/job.py"
+    run:
+        workers.run(locals())

@@ -1,80 +1,86 @@
 rule background:
     """Minimum or mean intensity over all pairs of a case."""
     input:
-        unpack(lambda w: plan.image_inputs(w.case)),
+        DEMO_RECORDINGS,
     output:
-        directory(plan.store("background")),
+        directory("cases/{case}/background.zarr"),
     log:
-        plan.log("background"),
+        "logs/{case}/background.log",
     threads: CASE_THREADS
     resources:
         mem_mb=memory(plan, "images"),
         runtime=runtime(plan, "images"),
     params:
-        layout=lambda w: plan.image_layout(w.case),
-        settings=lambda w: {"kind": campaign.cases[w.case].background},
-        code=code_digest("pivuq_steps.jobs.background"),
-    script:
-        "../scripts/job.py"
+        job=job_code("background"),
+        layout=lambda w: image_layout(plan, w.case),
+        settings=lambda w: {"kind": cases[w.case].background},
+    run:
+        workers.run(locals())
 
 
 rule displacement:
     """Multi-pass evaluation of a batch of pairs."""
     input:
-        unpack(lambda w: plan.image_inputs(w.case, w.batch)),
+        DEMO_RECORDINGS,
+        measured_background(),
     output:
-        directory(plan.batch_store("displacement")),
+        directory("cases/{case}/batches/displacement/{batch}.zarr"),
     log:
-        plan.log("displacement-{batch}"),
+        "logs/{case}/displacement-{batch}.log",
     priority: Priority.EVALUATION
     threads: BATCH_THREADS
     resources:
         mem_mb=memory(plan, "batch"),
         runtime=runtime(plan, "batch"),
     params:
-        layout=lambda w: plan.image_layout(w.case, w.batch),
-        images=lambda w: plan.image_settings(w.case),
+        job=job_code("displacement"),
+        layout=lambda w: image_layout(plan, w.case, w.batch),
+        images=image_settings,
         settings=campaign.evaluation.model_dump(),
-        code=code_digest("pivuq_steps.jobs.displacement"),
-    script:
-        "../scripts/job.py"
+    run:
+        workers.run(locals())
+
+
+def checks_alignment(w):
+    return plan.has_images(w.case) and cases[w.case].vectors.check_alignment
 
 
 rule imported:
     """A batch of vector tables from another program."""
     input:
-        unpack(lambda w: plan.table_inputs(w.case, w.batch)),
+        DEMO_RECORDINGS,
+        only_if(checks_alignment, alignment="cases/{case}/alignment.zarr"),
     output:
-        directory(plan.batch_store("imported")),
-        digests=plan.batch_digests("imported"),
+        directory("cases/{case}/batches/imported/{batch}.zarr"),
+        digests="cases/{case}/batches/inputs/imported-{batch}.sha256",
     log:
-        plan.log("imported-{batch}"),
-    threads: 1
+        "logs/{case}/imported-{batch}.log",
     resources:
         mem_mb=memory(plan, "batch"),
         runtime=runtime(plan, "batch"),
     params:
-        layout=lambda w: plan.table_layout(w.case, w.batch),
-        settings=lambda w: plan.table_settings(w.case),
-        code=code_digest("pivuq_steps.jobs.imported"),
-    script:
-        "../scripts/job.py"
+        job=job_code("imported"),
+        layout=lambda w: table_layout(plan, w.case, w.batch),
+        settings=lambda w: table_settings(plan, w.case),
+    run:
+        workers.run(locals())
 
 
 rule alignment:
     """Stops the case unless its imported vectors map one frame onto the other."""
     input:
-        unpack(lambda w: plan.image_inputs(w.case, PROBE) | plan.table_inputs(w.case, PROBE)),
+        DEMO_RECORDINGS,
+        measured_background(),
     output:
-        directory(plan.store("alignment")),
+        directory("cases/{case}/alignment.zarr"),
     log:
-        plan.log("alignment"),
+        "logs/{case}/alignment.log",
     resources:
         mem_mb=memory(plan, "twin"),
         runtime=runtime(plan, "twin"),
     params:
-        layout=lambda w: plan.alignment_layout(w.case),
-        settings=lambda w: plan.table_settings(w.case),
-        code=code_digest("pivuq_steps.jobs.alignment"),
-    script:
-        "../scripts/job.py"
+        job=job_code("alignment"),
+        layout=lambda w: joined(image_layout(plan, w.case, PROBE), table_layout(plan, w.case, PROBE)),
+        settings=lambda w: table_settings(plan, w.case),
+    run:
+        workers.run(locals())

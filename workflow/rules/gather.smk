@@ -1,36 +1,52 @@
+ask_for("cases/{case}/displacement.zarr")
+for name in (*METHODS, "imported"):
+    ask_for(f"cases/{{case}}/{name}.zarr", when=lambda case: name in plan.methods(case))
+ask_for("cases/{case}/inputs.sha256")
+
+
+def batch_stores(w):
+    stage = plan.vector_stage(w.case) if w.store == "displacement" else w.store
+    return [f"cases/{w.case}/batches/{stage}/{batch}.zarr" for batch in plan.batches(w.case)]
+
+
 rule gather:
     """One store per case from the vector-sized results of its batches."""
     input:
-        batches=lambda w: plan.batch_stores(w.store, w.case),
+        batches=batch_stores,
     output:
-        directory(plan.store("{store}")),
+        directory("cases/{case}/{store}.zarr"),
     log:
-        plan.log("gather-{store}"),
+        "logs/{case}/gather-{store}.log",
     wildcard_constraints:
         store="|".join(["displacement", "imported", *METHODS]),
     priority: Priority.RESULTS
-    threads: 1
     resources:
         mem_mb=memory(plan, "vectors"),
         runtime=runtime(plan, "vectors"),
     params:
-        dask=False,
-        code=code_digest("pivuq_steps.jobs.gather"),
-    script:
-        "../scripts/job.py"
+        job=job_code("gather"),
+    run:
+        workers.run(locals())
+
+
+def batch_digests(w):
+    reads_files = {"imported": plan.is_imported(w.case), "dewarp": plan.has_images(w.case)}
+    stages = [stage for stage, reads in reads_files.items() if reads]
+    return [
+        f"cases/{w.case}/batches/inputs/{stage}-{batch}.sha256" for stage in stages for batch in plan.batches(w.case)
+    ]
 
 
 rule digests:
     """The SHA-256 of each of a case's files."""
     input:
-        batches=lambda w: plan.digest_inputs(w.case),
+        batches=batch_digests,
     output:
-        plan.digests(),
+        "cases/{case}/inputs.sha256",
     log:
-        plan.log("digests"),
+        "logs/{case}/digests.log",
     localrule: True
     params:
-        dask=False,
-        code=code_digest("pivuq_steps.jobs.digests"),
-    script:
-        "../scripts/job.py"
+        job=job_code("digests"),
+    run:
+        workers.run(locals())

@@ -1,40 +1,53 @@
-from pivuq_steps.campaign import report
+SUBJECTS = [f"report/{kind}/{name}" for kind in ("cases", "multi_dt", "bos") for name in getattr(campaign, kind)]
+
+
+def subject_results(w):
+    if w.kind == "cases":
+        return {Path(path).stem: path for path in CASE_RESULTS[w.name]}
+    results = {w.kind: f"{w.kind}/{w.name}.zarr"}
+    if w.kind == "bos":  # it quotes its case's verdict
+        results |= {f"case_{Path(path).stem}": path for path in CASE_RESULTS[campaign.bos[w.name].case]}
+    return results
+
+
+def about_subject(w):
+    """What the report needs to know, and the stores do not say."""
+    if w.kind == "cases":
+        return {"schlieren": any(measurement.case == w.name for measurement in campaign.bos.values())}
+    return {"cases": campaign.multi_dt[w.name].cases} if w.kind == "multi_dt" else {}
 
 
 rule figures:
     """The figures and verdict of a case or group."""
     input:
-        lambda w: report.subject_inputs(plan, w.kind, w.name),
+        unpack(subject_results),
     output:
-        directory(report.folder_of(plan)),
+        directory("report/{kind}/{name}"),
     log:
-        plan.group_log("figures", "{kind}-{name}"),
+        "logs/@figures/{kind}-{name}.log",
     wildcard_constraints:
         kind="cases|multi_dt|bos",
     resources:
         mem_mb=memory(plan, "vectors"),
         runtime=lambda w, attempt: 10 * attempt,
     params:
-        dask=False,  # it reads only small samples
-        subject=lambda w: report.subject(plan, w.kind, w.name),
-        code=code_digest("pivuq_steps.jobs.figures"),
-    script:
-        "../scripts/job.py"
+        job=job_code("figures"),
+        about=about_subject,
+    run:
+        workers.run(locals())
 
 
 rule page:
     """One self-contained page from the figures and verdicts."""
     input:
-        folders=report.folders(plan),
+        folders=SUBJECTS,
     output:
-        report.page_path(plan),
+        "report.html",
     log:
-        plan.group_log("report", "page"),
+        "logs/@report/page.log",
     localrule: True
     params:
-        dask=False,
-        order=lambda w: report.folders(plan),  # Snakemake does not see a change in the order of inputs
+        job=job_code("page"),
         title=lambda w: plan.folder.path.resolve().name,
-        code=report.page_digest(),
-    script:
-        "../scripts/job.py"
+    run:
+        workers.run(locals())

@@ -5,19 +5,23 @@ for name in METHODS:
         name:
             name
         input:
-            unpack(lambda w, name=name: plan.method_inputs(name, w.case, w.batch)),
+            only_if(
+                lambda w, name=name: rests_on_twin(name, plan.form(name)),
+                calibration=f"cases/{{case}}/twin/{name}.zarr",
+            ),
+            dewarped="cases/{case}/batches/dewarped/{batch}.zarr",
+            displacement=batch_vectors,
         output:
-            directory(plan.batch_store(name)),
+            directory(f"cases/{{case}}/batches/{name}/{{batch}}.zarr"),
         log:
-            plan.log(name + "-{batch}"),
+            f"logs/{{case}}/{name}-{{batch}}.log",
         priority: Priority.METHOD
         threads: BATCH_THREADS
         resources:
             mem_mb=memory(plan, "batch"),
             runtime=runtime(plan, "batch"),
         params:
-            job="method",
-            settings=plan.method_settings(name),
-            code=code_digest("pivuq_steps.jobs.method", "pivuq_steps.uncertainty.methods." + name),
-        script:
-            "../scripts/job.py"
+            job=job_code("method", method_module(name)),
+            settings=getattr(campaign.uncertainty, name).model_dump(),
+        run:
+            workers.run(locals())

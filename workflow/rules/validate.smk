@@ -2,44 +2,45 @@
 
 from pivuq_steps.validation import catalogue
 
-validation = catalogue.requested(plan.output)
-NUMBERS = str(validation.folder / catalogue.NUMBERS / "{experiment}.zarr")
+validation = catalogue.requested()
+
+
+def validation_path(*parts):
+    return validation.folder.joinpath(*parts).as_posix()
 
 
 rule validate:
     """Draw the experiments, and set what they measure beside what the papers claim."""
     input:
-        numbers=expand(NUMBERS, experiment=validation.experiments),
+        numbers=expand(validation_path("numbers/{experiment}.zarr"), experiment=validation.experiments),
     output:
-        str(validation.folder / catalogue.INDEX),
-        figures=directory(validation.folder / catalogue.FIGURES),
+        validation_path("index.md"),
+        figures=directory(validation_path("figures")),
     log:
-        str(validation.folder / catalogue.LOGS / "index.log"),
-    threads: 1
+        validation_path("logs/validation/index.log"),
     resources:
         mem_mb=2000,
         runtime=30,
     params:
+        job=lambda w: job_code("validate", *catalogue.presenters(validation.experiments)),
         size=validation.size,
-        code=lambda w: code_digest("pivuq_steps.jobs.validate", *catalogue.presenters(validation.experiments)),
-    script:
-        "../scripts/job.py"
+    run:
+        workers.run(locals())
 
 
 rule experiment:
     """One experiment's numbers."""
     output:
-        directory(NUMBERS),
+        directory(validation_path("numbers/{experiment}.zarr")),
     log:
-        str(validation.folder / catalogue.LOGS / "{experiment}.log"),
+        validation_path("logs/validation/{experiment}.log"),
     wildcard_constraints:
         experiment="|".join(catalogue.EXPERIMENTS),
-    threads: 1
     resources:
         mem_mb=2000,
         runtime=30,
     params:
+        job=lambda w: job_code("experiment", f"pivuq_steps.validation.experiments.{w.experiment}"),
         settings=lambda w: {"seed": catalogue.SEED} | catalogue.EXPERIMENTS[w.experiment][validation.size],
-        code=lambda w: code_digest("pivuq_steps.jobs.experiment", f"pivuq_steps.validation.experiments.{w.experiment}"),
-    script:
-        "../scripts/job.py"
+    run:
+        workers.run(locals())

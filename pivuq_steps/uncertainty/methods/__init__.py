@@ -20,5 +20,13 @@ def method(name: str) -> Callable[..., Any]:
 
 def fit(name: str, twin: Any) -> dict[str, Any]:
     """What this method takes from an evaluated twin."""
-    module = import_module(f"{__name__}.{name}")
-    return module.fitted(twin) if hasattr(module, "fitted") else {}
+    return import_module(f"{__name__}.{name}").fitted(twin) if fits_a_model(name) else {}
+
+
+def fits_a_model(name: str) -> bool:
+    return hasattr(import_module(f"{__name__}.{name}"), "fitted")
+
+
+def rests_on_twin(name: str, form: str | None) -> bool:
+    """Whether this form of a method takes its scale or its model from the twin."""
+    return form == "calibrated" and name != "correlation_statistics"

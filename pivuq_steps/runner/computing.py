@@ -9,15 +9,16 @@ from pivuq_steps.errors import InputError
 
 
 @contextmanager
-def computing(threads: int, scheduler: str | None) -> Iterator[None]:
+def computing(threads: int, cores: int, scheduler: str | None) -> Iterator[None]:
     """In the job's own threads or, given an address, on that scheduler's workers."""
     import dask
     import zarr
 
-    threads = min(threads, int(os.environ.get("SLURM_CPUS_PER_TASK", threads)))
+    cores = min(cores, int(os.environ.get("SLURM_CPUS_PER_TASK", cores)))
+    threads = min(threads, cores)
     local = "threads" if threads > 1 else "synchronous"
     with (
-        zarr.config.set({"threading.max_workers": threads}),
+        zarr.config.set({"threading.max_workers": cores}),  # zarr makes its threads once, for all jobs to come
         _client(scheduler) if scheduler else dask.config.set(scheduler=local, num_workers=threads),
     ):
         yield

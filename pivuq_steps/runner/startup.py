@@ -1,4 +1,4 @@
-"""Shortening the start and the end of a process, of which a run has many."""
+"""Shortening the start and the end of a process."""
 
 import atexit
 import gc

@@ -1,0 +1,98 @@
+"""A layout tells a job which of the user's files to read, and how.
+
+The files travel in the job's parameters, with a digest of their sizes and times. As inputs they would not do: Snakemake
+takes braces in a path for a wildcard, misses a file that is replaced by an older one, and needs a minute for 200,000 of
+them. Their names start from the campaign's folder, so that moving a whole campaign does not make them look changed.
+"""
+
+import hashlib
+import os
+from collections.abc import Mapping
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from pivuq_steps.campaign.plan import Plan
+from pivuq_steps.io.paths import relative_name
+
+Layout = dict[str, Any]
+
+
+@cache  # several rules ask for each batch
+def image_layout(plan: Plan, case: str, batch: str | None = None, *, raw: bool = False) -> Layout:
+    """Of a batch or, without one, of all pairs. `raw` leaves the background in.
+
+    Each frame of `pairs` is its file's index among the images, its page and its half.
+    """
+    recording = plan.recordings[case]
+    index: dict[str, int] = {}
+    pairs = [
+        [[index.setdefault(str(path), len(index)), page, half] for path, page, half in pair]
+        for pair in recording.pairs[plan.members(batch)]
+    ]
+    files = {"images": list(index)}
+    if batch is not None:
+        files |= {"mask": _one(recording.mask), "background_image": [] if raw else _one(recording.background)}
+    return _layout(plan, case, batch, files) | {"pairs": pairs}
+
+
+@cache
+def table_layout(plan: Plan, case: str, batch: str) -> Layout:
+    """Of a batch of imported vectors. Each of `fields` is its file's index among the tables, and its page."""
+    recording = plan.recordings[case]
+    index: dict[str, int] = {}
+    fields = [
+        [index.setdefault(str(field.path), len(index)), field.page] for field in recording.tables[plan.members(batch)]
+    ]
+    files = {"tables": list(index), "grid": _one(recording.tables[0].path), "mask": _one(recording.mask)}
+    return _layout(plan, case, batch, files) | {"fields": fields}
+
+
+def joined(first: Layout, second: Layout) -> Layout:
+    """For a job that reads the images and the tables of one batch."""
+    return first | second | {"files": first["files"] | second["files"], "stamps": first["stamps"] + second["stamps"]}
+
+
+def table_settings(plan: Plan, case: str) -> dict[str, Any]:
+    """How to read a case's imported vectors. Those in px do not depend on its scale and dt."""
+    settings = plan.campaign.cases[case]
+    assert settings.vectors is not None
+    vectors = settings.vectors.model_dump(exclude={"files", "check_alignment"})
+    in_pixels = vectors["units"] == {"position": "px", "velocity": "px"}
+    return vectors if in_pixels else vectors | settings.model_dump(include={"scale", "dt"})
+
+
+def _layout(plan: Plan, case: str, batch: str | None, files: Mapping[str, list[str]]) -> Layout:
+    settings, start = plan.campaign.cases[case], str(plan.folder.path)
+    stamps = [] if plan.folder.generated else [_stamp(path) for paths in files.values() for path in paths]
+    return {
+        "first": plan.members(batch).start,
+        "shape": list(plan.recordings[case].shape or ()),
+        "polygons": settings.mask if isinstance(settings.mask, list) else [],
+        "roi": settings.roi and settings.roi.model_dump(),
+        "files": {kind: [_name(path, start) for path in paths] for kind, paths in files.items() if paths},
+        "stamps": hashlib.sha256(repr(stamps).encode()).hexdigest()[:16],
+    }
+
+
+def _one(path: Path | None) -> list[str]:
+    return [str(path)] if path else []
+
+
+def _stamp(path: str) -> tuple[int, int]:
+    """A missing file is left for its job to name."""
+    try:
+        status = os.stat(path)
+    except OSError:
+        return 0, 0
+    return status.st_mtime_ns, status.st_size
+
+
+def _name(path: str, start: str) -> str:
+    folder, _, name = path.rpartition(os.sep)
+    return f"{_folder_name(folder + os.sep, start)}/{name}"
+
+
+@cache
+def _folder_name(folder: str, start: str) -> str:
+    return relative_name(os.path.realpath(folder) if ".." in Path(folder).parts else folder, start)

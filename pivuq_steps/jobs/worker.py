@@ -1,0 +1,105 @@
+"""A process that runs jobs in turn. Each line of its input is a job, and each line of its output an answer."""
+
+import json
+import os
+import sys
+import traceback
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, suppress
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from pivuq_steps.errors import DoubtfulResult, InputError
+from pivuq_steps.runner import lock
+from pivuq_steps.runner.computing import computing
+from pivuq_steps.runner.process import prepare, release_memory
+from pivuq_steps.runner.recipes import (
+    Recipe,
+    keeps_recipe,
+    read_recipe,
+    recipe_digest,
+    remove_recipe,
+    warnings_behind,
+    write_recipe,
+)
+
+Order = Mapping[str, Any]
+"""One job, as `Workers.run` describes it."""
+
+
+def serve() -> None:
+    """Answer each job with its error message, or with null, until the input ends."""
+    run = json.loads(sys.argv[2])
+    answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
+    os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # whatever a library prints must not pass for an answer
+    lock.join(Path(run["logs"]))
+    prepare(distributed=bool(run["scheduler"]))
+    with suppress(KeyboardInterrupt, BrokenPipeError):  # Snakemake has been stopped
+        for line in sys.stdin:
+            print(json.dumps(carry_out(json.loads(line), run)), file=answers, flush=True)
+            release_memory()
+    os._exit(0)  # all is written, and unloading the libraries would take half a second
+
+
+def carry_out(order: Order, run: Mapping[str, Any]) -> str | None:
+    """Run one job, and give its error message if it fails."""
+    log = Path(order["log"])
+    with suppress(OSError):  # at once, since loading the libraries takes a while
+        log.write_text("")
+    from pivuq_steps.jobs.job import Job
+
+    job = Job(
+        **{key: order[key] for key in ("rule", "wildcards", "inputs", "params")},
+        output=Path(order["all_outputs"][0]),
+        log=log,
+        outputs={name: Path(path) for name, path in order["outputs"].items()},
+        campaign_folder=Path(run["campaign_folder"]),
+        skip_unreadable=run["skip_unreadable"],
+    )
+    results = list(map(Path, order["all_outputs"])) if keeps_recipe(job.params) else []
+    try:
+        for path in results:
+            remove_recipe(path)
+        with computing(order["threads"], run["cores"], run["scheduler"]), _doubts_reported_to(job.warn):
+            import_module(job.params["job"]["module"]).run(job)
+        recipe = _recipe(order, job.warnings)
+        for path in results:
+            write_recipe(path, recipe)
+    except InputError as error:
+        return job.tell("error", str(error))
+    except OSError as error:
+        return job.tell(
+            "error", f"{job.output.absolute()} could not be made ({error}). Check disk space and permissions."
+        )
+    except MemoryError:
+        return job.tell("error", f"{job.rule} ran out of memory. Run again with fewer --cores.")
+    except Exception:
+        with suppress(OSError):
+            log.write_text(traceback.format_exc(), encoding="utf-8")
+        return job.tell("error", f"{job.rule} failed unexpectedly. Please report it, with {log.absolute()}.")
+    return None
+
+
+def _recipe(order: Order, messages: list[str]) -> Recipe:
+    inputs = [read_recipe(Path(path)) for path in order["all_inputs"]]
+    digest = recipe_digest(order["params"], (recipe.digest if recipe else None for recipe in inputs))
+    return Recipe(digest, [*warnings_behind(order["all_inputs"]), *((order["rule"], text) for text in messages)])
+
+
+@contextmanager
+def _doubts_reported_to(warn: Callable[[str], None]) -> Iterator[None]:
+    """Turn the steps' `DoubtfulResult` into the job's warnings."""
+    show = warnings.showwarning
+
+    def report(message: Warning | str, category: type[Warning], *details: Any, **more: Any) -> None:
+        if issubclass(category, DoubtfulResult):
+            warn(str(message))
+        else:
+            show(message, category, *details, **more)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", DoubtfulResult)  # an earlier job may have had the same doubt
+        warnings.showwarning = report
+        yield

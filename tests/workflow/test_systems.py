@@ -1,0 +1,102 @@
+"""Systems that labs have, simulated on this one."""
+
+import ntpath
+import os
+import signal
+import subprocess
+import sys
+import types
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+
+from pivuq_steps.io import paths
+from tests.helpers import ROOT, pivuq, result, rules_in, wait_until, write_tables
+
+CAMPAIGN = "cases: {'a, b=(1)': {vectors: {files: data, units: px}}}\nreport: false"
+AS_WINDOWS = """
+import ntpath, os, sys, types
+import snakemake.cli, snakemake.rules
+import pivuq_steps.io.paths
+
+snakemake.rules.ON_WINDOWS = True
+snakemake.rules.os = types.SimpleNamespace(**vars(os) | {"sep": "\\\\", "altsep": "/"})
+pivuq_steps.io.paths.os = types.SimpleNamespace(path=ntpath, sep="\\\\")
+snakemake.cli.main(sys.argv[1:])
+"""
+
+
+@pytest.fixture
+def campaign(tmp_path):
+    write_tables(tmp_path / "data", 2, u=3)
+    (tmp_path / "campaign.yaml").write_text(CAMPAIGN)
+    return tmp_path / "campaign.yaml"
+
+
+@pytest.mark.parametrize(
+    ("path", "name"), [(r"C:\piv\a\results", "a/results"), (r"C:\data", "../data"), (r"D:\data\jet", "D:/data/jet")]
+)
+def test_windows_paths_get_forward_slashes_and_may_be_on_another_drive(monkeypatch, path, name):
+    monkeypatch.setattr(paths, "os", types.SimpleNamespace(path=ntpath, sep="\\"))
+    assert paths.relative_name(path, r"C:\piv") == name
+
+
+def test_snakemake_plans_with_windows_separators(campaign):
+    campaign.write_text(f"{CAMPAIGN}\noutput: deep/results")
+    command = [sys.executable, "-c", AS_WINDOWS, "-n", "-s", ROOT / "Snakefile", "--configfile", campaign]
+    done = subprocess.run(command, cwd=campaign.parent, capture_output=True, text=True, check=False)
+    assert {"imported", "gather", "statistics"} <= rules_in(done.stdout), done.stderr
+    assert "deep/results/cases/a, b=(1)/fields.zarr" in done.stdout
+
+
+@pytest.mark.parametrize("options", [[], ["cases/a, b=(1)/batches/imported/00000.zarr", "--workflow-profile", "none"]])
+def test_a_space_in_the_installations_path_and_a_comma_in_a_name(campaign, options):
+    """Without our profile, Snakemake starts each job by the shell command that it would send to a cluster."""
+    installation = campaign.parent / "my programs"
+    installation.symlink_to(sys.prefix)
+    python = installation / Path(sys.executable).relative_to(sys.prefix)
+    done = subprocess.run([python, "-m", "pivuq_steps", "run", campaign, *options], check=False)
+    assert done.returncode == 0
+    np.testing.assert_allclose(result(campaign.parent, "a, b=(1)", "batches/imported/00000").dx, 3)
+
+
+def test_a_run_needs_no_solver(campaign):
+    (campaign.parent / "sitecustomize.py").write_text(
+        "import pulp\n"
+        "def missing(*_, **__): raise SystemExit('no solver')\n"
+        "pulp.LpProblem.solve = missing\n"
+    )
+    search = os.pathsep.join(filter(None, [str(campaign.parent), os.environ.get("PYTHONPATH")]))
+    campaign.write_text(f"{CAMPAIGN}\nexecution: {{batch_size: 1}}")
+    done = pivuq("run", campaign, "--cores", "1", env=os.environ | {"PYTHONPATH": search})
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("command", ["", "run", "demo", "export", "validate"])
+def test_help_shows(command):
+    done = pivuq(*command.split(), "--help")
+    assert (done.returncode, "Usage" in done.stdout) == (0, True)
+
+
+def test_one_worker_serves_a_core_and_its_death_is_named(campaign):
+    command = [sys.executable, "-m", "pivuq_steps", "run", campaign, "--cores", "1"]
+    logs = campaign.parent / "results/logs/a, b=(1)"
+
+    def workers(run):
+        return {child.pid for child in psutil.Process(run.pid).children()[0].children()}
+
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
+        wait_until((logs / "imported-00000.log").exists)
+        (worker,) = workers(run)
+        os.kill(worker, signal.SIGKILL)
+        assert "imported/00000.zarr was killed or crashed" in run.communicate()[1].splitlines()[-1]
+
+    (logs / "imported-00000.log").unlink()
+    with subprocess.Popen(command) as run:
+        wait_until((logs / "imported-00000.log").exists)
+        first = workers(run)
+        wait_until((logs / "fields.log").exists)
+        assert workers(run) == first
+    assert run.returncode == 0

@@ -1,0 +1,80 @@
+# What all rules use.
+#
+# A rule's `params` hold all that its result depends on besides its inputs:
+#   job       the module of pivuq_steps/jobs that does the work, with a digest of its code
+#   settings  the step's arguments, which the store records
+#   layout    which of the user's files to read, with a digest of their sizes and times
+
+from collections import defaultdict
+from pathlib import Path
+
+from snakemake.exceptions import WorkflowError
+
+from pivuq_steps.campaign.layouts import image_layout, joined, table_layout, table_settings
+from pivuq_steps.campaign.plan import PROBE, SAMPLE
+from pivuq_steps.campaign.resources import Priority, batch_threads, memory, runtime, vector_threads
+from pivuq_steps.campaign.snakefile import given_campaign, output_folder, plan_for
+from pivuq_steps.demo.files import FILES
+from pivuq_steps.errors import InputError
+from pivuq_steps.runner import lock
+from pivuq_steps.runner.code import job_code
+from pivuq_steps.runner.hooks import adapt_snakemake
+from pivuq_steps.runner.workers import Workers
+from pivuq_steps.uncertainty.methods import METHODS, rests_on_twin
+
+try:
+    plan = plan_for(workflow.overwrite_configfiles or given_campaign(), workflow.config_settings.config)
+except InputError as error:
+    raise WorkflowError(str(error)) from None
+campaign, cases = plan.campaign, plan.campaign.cases
+
+OUTPUT = output_folder(plan)
+CORES = workflow.resource_settings.cores or 1
+CASE_THREADS = max(CORES // len(cases), 1)
+BATCH_THREADS = batch_threads(plan, CORES)
+CASE_RESULTS = defaultdict(list)
+# The user's own recordings are no rule's input: see pivuq_steps/campaign/layouts.py.
+DEMO_RECORDINGS = [(plan.folder.path / name).as_posix() for name in FILES] if plan.folder.generated else []
+
+adapt_snakemake(workflow, OUTPUT)
+lock.join(Path(OUTPUT, "logs"))
+workers = Workers(plan, Path(OUTPUT, "logs"), CORES)
+
+
+wildcard_constraints:
+    case="[^/]+",
+    name="[^/]+",
+    batch=r"\d+",
+
+
+def ask_for(path, when=lambda case: True):
+    """Make `path` a result of each case for which `when` holds. The report reads all of a case's results."""
+    for case in filter(when, cases):
+        CASE_RESULTS[case].append(path.format(case=case))
+
+
+def only_if(condition, **paths):
+    """Inputs that a job has only if `condition` holds for its wildcards."""
+    return unpack(lambda w: {name: path.format(**w) for name, path in paths.items()} if condition(w) else {})
+
+
+def measured_background():
+    return only_if(lambda w: cases[w.case].measures_background, background="cases/{case}/background.zarr")
+
+
+def batch_vectors(w):
+    """A batch's displacements, whether evaluated or imported."""
+    return f"cases/{w.case}/batches/{plan.vector_stage(w.case)}/{w.batch}.zarr"
+
+
+def propagated_sigmas(case):
+    return f"cases/{case}/{plan.propagated(case)}.zarr"
+
+
+def image_settings(w):
+    """What the stores record of how the images were read."""
+    return cases[w.case].model_dump(include={"pairing", "stacked", "reference", "mask", "roi", "background"})
+
+
+def method_module(name):
+    return f"pivuq_steps.uncertainty.methods.{name}"
