@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test lint benchmarks schema pins
+.PHONY: demo test quick lint benchmarks schema graph pins oldest
 
 demo: $(READY)
 	$(BIN)/pivuq demo pivuq-demo
 
 test: $(READY) .venv/.dev
 	$(BIN)/pytest -n 2 --dist loadgroup
+
+quick: $(READY) .venv/.dev
+	$(BIN)/pytest -n 2 --dist loadgroup -m "not workflow and not slow"
 
 lint: $(READY) .venv/.dev
 	$(BIN)/ruff check .
@@ -19,6 +22,7 @@ lint: $(READY) .venv/.dev
 benchmarks: $(READY) .venv/.dev
 	$(BIN)/pip install --quiet --no-deps -r envs/peers.txt
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.first_result
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.methods
@@ -28,6 +32,17 @@ benchmarks: $(READY) .venv/.dev
 
 schema: $(READY)
 	$(BIN)/python -m pivuq_steps.campaign.schema
+
+graph: $(READY)
+	$(BIN)/python -m pivuq_steps.commands.graph
+
+# The demo, with each dependency at the least version that pyproject.toml allows.
+oldest:
+	rm -rf .venv-oldest
+	$(PYTHON) -m venv .venv-oldest
+	sed -n '/^dependencies/,/^]/s/ *"\(.*\)>=\([^,"]*\).*/\1==\2/p' pyproject.toml > .venv-oldest/least.txt
+	.venv-oldest/bin/pip install --quiet -r .venv-oldest/least.txt .
+	cd .venv-oldest && bin/pivuq --help > /dev/null && bin/pivuq demo && bin/pivuq check pivuq-demo/campaign.yaml
 
 # Needs uv. Existing pins are kept where they still fit pyproject.toml.
 COMPILE := uv pip compile --quiet --no-header --no-annotate --python-version 3.11 pyproject.toml

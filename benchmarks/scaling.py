@@ -17,11 +17,12 @@ from pivuq_steps.io.stores import write_store
 _STATISTICS_JOB = """
 import sys
 from pathlib import Path
-from pivuq_steps.jobs.process import prepare
+from pivuq_steps.runner.process import prepare
 prepare(distributed=False)
-from pivuq_steps.jobs import computing, job, statistics
+from pivuq_steps.jobs import job, statistics
+from pivuq_steps.runner.computing import computing
 folder = Path(sys.argv[1])
-with computing.computing(2, None):
+with computing(2, 2, None):
     statistics.run(job.Job("statistics", {}, {"fields": folder / "fields"}, {}, folder / "out", folder / "log"))
 """
 

@@ -8,6 +8,12 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.parent.name == "workflow":
+            item.add_marker(pytest.mark.workflow)
+
+
 @pytest.fixture(scope="session")
 def sample_data():
     folder = os.environ.get("PIVUQ_SAMPLE_DATA")

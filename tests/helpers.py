@@ -27,6 +27,12 @@ def pivuq(*arguments, cwd=None, env=None):
     return done
 
 
+def python_in(installation):
+    """This Python, as if it were installed there."""
+    installation.symlink_to(sys.prefix)
+    return installation / Path(sys.executable).relative_to(sys.prefix)
+
+
 def run_campaign(folder, text, *options, succeeds=True):
     """Without the report, unless `text` asks for it."""
     text = text if "report:" in text else textwrap.dedent(text) + "\nreport: false\n"

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.calibration.twin import PATCHES, Evaluator, Twin, twins_of
+from pivuq_steps.calibration.twin import PATCHES, Evaluator, Twin, in_threads, twins_of
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import coordinate, labelled, pairs_dataset
 from pivuq_steps.displacement.steps import dewarp, evaluate, image_shape
@@ -81,8 +81,9 @@ def _fill(result: xr.Dataset, twins: list[Twin], evaluation: Evaluator, size: in
     repeats = max(round(max(_TWIN_PIXELS / size**2, _FEWEST_PAIRS) / len(twins)), 2)
     scenes = [twin.traits.scene((size, size)) for twin in twins]
     recipes = [(twin.flow, scene) for twin, scene in zip(twins, scenes, strict=True) for _ in range(repeats)]
-    images = pairs_dataset(np.array([render_analogue_pair(*recipe, rng) for recipe in recipes]))
-    vectors = evaluation(images)
+    rendered = in_threads(render_analogue_pair, *zip(*recipes, strict=True), rng.spawn(len(recipes)))
+    images = pairs_dataset(np.array(rendered)).chunk(pair=repeats)
+    vectors = evaluation(images).compute()
     truth = np.array([flow(*np.meshgrid(vectors.x, vectors.y)) for flow, _ in recipes]).swapaxes(0, 1)
     rim = max(round(vectors.window / 2 / result.vector_spacing), 1)  # a twin has far more edge than a recording
     inner = np.s_[..., rim:-rim, rim:-rim]
@@ -92,14 +93,14 @@ def _fill(result: xr.Dataset, twins: list[Twin], evaluation: Evaluator, size: in
     if np.isfinite(error[0]).sum() < _FEWEST_VECTORS:
         return False
 
-    result.update(vectors.assign(dewarp(images, vectors)))
+    result.update(vectors.assign(dewarp(images, vectors.chunk(pair=repeats)).compute()))
     result.attrs |= vectors.attrs
     for name, values in zip(("dx", "dy"), padded, strict=True):
         result[f"error_{name}"] = labelled(vectors.dx.copy(data=values), f"true error of {name}, off the rim", "px")
     table = _error_correlation(error.reshape(2, len(twins), repeats, *error.shape[2:]), result.sizes["lag"])
     result["error_correlation_2d"].values, result["error_correlation"].values = table, table[0]
 
-    sigma = correlation_statistics(result, vectors)
+    sigma = correlation_statistics(result.chunk(pair=repeats), vectors.chunk(pair=repeats)).compute()
     scatter = np.hypot(sigma.sigma_dx.values, sigma.sigma_dy.values).reshape(len(twins), -1) / 2**0.5
     summary = {
         "spatial_resolution": (2 * table[0].sum() - 1) * result.vector_spacing,

@@ -1,8 +1,10 @@
 """Synthetic scenes that the evaluation cannot tell from patches of a real recording."""
 
-from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterable
+from functools import partial
+from typing import Any, NamedTuple
 
+import dask
 import numpy as np
 import xarray as xr
 
@@ -10,6 +12,7 @@ from pivuq_steps.calibration.traits import Traits, traits_of
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import PIXELS, pairs_dataset
 from pivuq_steps.displacement.steps import dewarp
+from pivuq_steps.errors import T
 from pivuq_steps.synthetic.flows import Flow, linear
 from pivuq_steps.synthetic.particles import render_analogue_pair
 from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
@@ -19,6 +22,7 @@ Evaluator = Callable[[xr.Dataset], xr.Dataset]
 PATCHES = 12
 _ATTEMPTS = 4  # places tried for each patch that is wanted
 _LEAST_MEASURED = 0.3  # of a patch's vectors
+_ROUNDS = 2
 
 
 class Likeness(NamedTuple):
@@ -42,42 +46,49 @@ class Twin(NamedTuple):
 
 def twins_of(images: xr.Dataset, evaluation: Evaluator, size: int, rng: np.random.Generator) -> list[Twin]:
     """Twins of `size` × `size` px for patches spread over the pairs and the image; none if nothing correlates."""
-
-    def rendered(flow: Flow, traits: Traits) -> Likeness | None:
-        return _likeness(render_analogue_pair(flow, traits.scene((size, size)), rng), evaluation)
-
-    twins = []
-    for real in _patches(images, evaluation, size, rng):
-        flow = linear(real.gradient, ((size - 1) / 2, (size - 1) / 2))
-        traits = real.traits
-        # Each estimate has its bias, from aliasing or interpolation. The twin's has the same, and shows its size.
-        if first := rendered(flow, traits):
-            traits = traits.corrected(real.traits, first.traits)
-            if second := rendered(flow, traits):
-                traits = traits.noisier(np.clip((real.scatter / second.scatter) ** 2, 0.5, 2))
-        twins.append(Twin(traits, flow, real.scatter))
-    return twins
+    patches = _patches(images, evaluation, size, rng)
+    return in_threads(partial(_twin_of, evaluation, size), patches, rng.spawn(len(patches)))
 
 
-def _patches(images: xr.Dataset, evaluation: Evaluator, size: int, rng: np.random.Generator) -> Iterator[Likeness]:
+def in_threads(function: Callable[..., T], *arguments: Iterable[Any]) -> list[T]:
+    """Like `map`, on dask's present scheduler."""
+    calls = (partial(function, *each) for each in zip(*arguments, strict=True))
+    return list(dask.compute(*(dask.delayed(call, pure=False)() for call in calls)))
+
+
+def _twin_of(evaluation: Evaluator, size: int, real: Likeness, rng: np.random.Generator) -> Twin:
+    flow, traits = linear(real.gradient, ((size - 1) / 2, (size - 1) / 2)), real.traits
+    # Each estimate has its bias, from aliasing or interpolation. The twin's has the same, and shows its size.
+    for round_ in range(_ROUNDS + 1):
+        twin = _likeness(render_analogue_pair(flow, traits.scene((size, size)), rng), evaluation)
+        if twin is None:
+            break
+        if round_ < _ROUNDS:
+            traits = traits.corrected(real.traits, twin.traits)
+        else:
+            traits = traits.noisier(np.clip((real.scatter / twin.scatter) ** 2, 0.5, 2))
+    return Twin(traits, flow, real.scatter)
+
+
+def _patches(images: xr.Dataset, evaluation: Evaluator, size: int, rng: np.random.Generator) -> list[Likeness]:
     rows, columns = (
         np.linspace(0, max(images.sizes[dim] - size, 0), -(-images.sizes[dim] // size)).astype(int)
         for dim in PIXELS[1:]
     )
     places = rng.permutation(np.stack(np.meshgrid(rows, columns), -1).reshape(-1, 2))
     count = min(images.sizes["pair"], PATCHES)
-    tried = found = 0
+    found: list[Likeness] = []
+    tried = 0
     for index in range(count):
         pair = images.image.isel(pair=index).transpose(*PIXELS).values
-        wanted = -(-(PATCHES - found) // (count - index))
-        for _ in range(min(len(places), _ATTEMPTS * wanted)):
-            top, left = places[tried % len(places)]
-            tried += 1
-            if likeness := _likeness(pair[:, top : top + size, left : left + size], evaluation):
-                yield likeness
-                found, wanted = found + 1, wanted - 1
-            if wanted == 0:
-                break
+        wanted = -(-(PATCHES - len(found)) // (count - index))
+        enough, last = len(found) + wanted, tried + min(len(places), _ATTEMPTS * wanted)
+        while more := min(enough - len(found), last - tried):
+            corners = places[np.arange(tried, tried + more) % len(places)]
+            cuts = [pair[:, top : top + size, left : left + size] for top, left in corners]
+            found += filter(None, in_threads(partial(_likeness, evaluation=evaluation), cuts))
+            tried += more
+    return found
 
 
 def _likeness(pair: np.ndarray, evaluation: Evaluator) -> Likeness | None:

@@ -14,7 +14,7 @@ _BASE_MB = 800  # Python, the libraries and the compiler
 _BYTES_PER_PIXEL = 60  # for each pair in hand
 _SLAB_MB = 400  # for each thread that works on vectors
 _FIELDS_PER_THREAD = 500
-_MEGAPIXELS_PER_THREAD = 16  # a smaller batch ends sooner than the twin beside it, which needs a core too
+_MEGAPIXELS_PER_THREAD = 16  # a smaller batch takes a few seconds, and leaves the cores to other jobs
 _BASE_MINUTES = 10
 _SECONDS_PER_MEGAPIXEL = 4  # several times a laptop's, for slow nodes and disks
 _SECONDS_PER_FIELD = 0.5
@@ -35,16 +35,12 @@ class Priority(IntEnum):
     """The methods wait for it, and with them the dewarped images."""
 
 
-def batch_threads(plan: Plan, cores: int) -> Callable[..., int]:
-    """A rule's `threads` for a batch's pixels.
-
-    Jobs side by side use the cores best, so threads take up only what too few batches would leave idle.
-    """
-    spare = max(cores // sum(len(plan.batches(case)) for case in plan.recordings), 1)
+def batch_threads(plan: Plan, most: int) -> Callable[..., int]:
+    """A rule's `threads` for a batch's pixels."""
 
     def threads(wildcards: Any) -> int:
         pairs = min(len(plan.recordings[wildcards.case]), plan.campaign.execution.batch_size)
-        return min(spare, pairs, math.ceil(pairs * _megapixels(plan, wildcards.case) / _MEGAPIXELS_PER_THREAD))
+        return min(most, pairs, math.ceil(pairs * _megapixels(plan, wildcards.case) / _MEGAPIXELS_PER_THREAD))
 
     return threads
 

@@ -17,7 +17,7 @@ from pivuq_steps.runner import lock
 from pivuq_steps.runner.survey import PlannedJob, read_survey
 
 _DRY_RUN = {"-n", "--dry-run", "--dryrun"}
-_SNAKEMAKE = "import pivuq_steps.runner.startup as s; s.collect_rarely(); import snakemake.cli as c; c.main()"
+_SNAKEMAKE = "from pivuq_steps.runner.startup import snakemake_main; snakemake_main()"
 
 
 def run_workflow(

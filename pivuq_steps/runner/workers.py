@@ -1,7 +1,6 @@
 """Handing Snakemake's jobs to processes that stay for the whole run, so that each loads the libraries once.
 
-Snakemake still decides what runs when. A job that finds no idle worker starts one, so there are never more than jobs
-that ran at the same time.
+Snakemake still decides what runs when. A job that finds no idle worker starts one.
 """
 
 import atexit
@@ -23,11 +22,12 @@ _PACKAGE_HOME = Path(__file__).parents[2]
 
 
 class Workers:
-    def __init__(self, plan: Plan, logs: Path, cores: int) -> None:
+    def __init__(self, plan: Plan, logs: Path, cores: int, *, is_main: bool) -> None:
         # These are not parameters of any rule, so that a change runs nothing again.
         self._run = plan.campaign.execution.model_dump(include={"scheduler", "skip_unreadable"})
         self._run |= {"campaign_folder": str(plan.folder.path), "logs": str(logs), "cores": cores}
         self._idle: list[subprocess.Popen[str]] = []
+        self._spares = 1 if cores > 1 and is_main else 0
         atexit.register(self._dismiss)
 
     def run(self, names: Mapping[str, Any]) -> None:
@@ -61,12 +61,19 @@ class Workers:
             while (worker := self._idle.pop()).poll() is not None:
                 pass
             return worker
-        command = [sys.executable, "-P", "-c", _WORKER, str(_PACKAGE_HOME), json.dumps(self._run)]
+        if self._spares:  # for the job that will be ready next, since loading takes longer than most jobs
+            self._spares -= 1
+            self._idle.append(self._started("--spare"))
+        return self._started()
+
+    def _started(self, *options: str) -> "subprocess.Popen[str]":
+        command = [sys.executable, "-P", "-c", _WORKER, str(_PACKAGE_HOME), json.dumps(self._run), *options]
         return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
     def _dismiss(self) -> None:
         for worker in self._idle:
-            worker.communicate()  # it ends when its input does
+            worker.kill()  # all is written, and unloading the libraries would take a second
+            worker.communicate()
 
 
 def _death(order: Mapping[str, Any], status: int) -> str:

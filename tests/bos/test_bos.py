@@ -51,6 +51,7 @@ def test_the_papers_field_lies_within_its_band_and_linear_propagation_agrees():
 
 @pytest.mark.parametrize("overlap", [0.5, 0.75])
 @pytest.mark.parametrize("blob", [SLAB, BALL], ids=["poisson", "abel"])
+@pytest.mark.slow
 def test_sigma_matches_the_scatter_of_repeated_recordings(blob, overlap):
     found = measured_density(blob, 320, range(60), blob.setup(monte_carlo={"samples": 100}), overlap)
     assert 0.85 < rms(found.sigma_n) / rms(found.n.std("pair", ddof=1)) < 1.15

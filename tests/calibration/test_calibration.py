@@ -21,6 +21,7 @@ TYPICAL = SWEEPS["typical"]["typical"]
         (Scene(sheet="uniform", diameter_spread=0.2, out_of_plane=0.1), 0.5),  # unlike any twin
     ],
 )
+@pytest.mark.slow
 def test_the_twin_calibrates_every_method_for_pairs_that_it_has_not_seen(scene, overlap):
     calibration = steps.calibrate(recording(SHIFT, scene, range(3)), overlap=overlap)
     if scene.sheet == "gaussian":
@@ -45,6 +46,7 @@ def test_the_twin_calibrates_every_method_for_pairs_that_it_has_not_seen(scene, 
         assert bounds_coverage(error, bounds, "95") == pytest.approx(0.95, abs=0.045 if miscounted else 0.03)
 
 
+@pytest.mark.slow
 def test_a_seed_fixes_the_twin():
     images = recording(SHIFT, Scene(shape=(128, 128)), [0])
     first, again = (steps.calibrate(images, windows=(32, 16), overlap=0, seed=4) for _ in range(2))

@@ -28,6 +28,7 @@ def corrected(fields, **options):
         ((1.5, 6), 3.1, (1, 1), {}),
     ],
 )
+@pytest.mark.slow
 def test_the_papers_flows_are_corrected_with_calibrated_intervals(speeds, fluctuation, limits, options):
     speed = xr.DataArray(np.linspace(*speeds, 1200), dims="x")
     found = corrected(locked_fields(speed.values, fluctuation, seed=5, samples=600, **options), confidence=0.95)
@@ -140,6 +141,7 @@ def test_the_command_proposes_dt():
     assert '--speed: "fast"' in pivuq("propose-dt", "--speed", "fast", "--scale", "1").stderr
 
 
+@pytest.mark.workflow
 def test_sub_pixel_particles_through_the_whole_workflow(tmp_path):
     speed, scene = 10.3, Scene(shape=(160, 160), diameter=0.8, peak=6000, seeding=0.08)
     text = "uncertainty: {error_correlation: [1]}\ncases:\n"  # spares the five twins

@@ -10,7 +10,8 @@ import yaml
 import pivuq_steps
 from pivuq_steps.campaign.model import Campaign
 from pivuq_steps.cli import app
-from tests.helpers import ROOT, pivuq, write_pairs
+from pivuq_steps.commands import graph
+from tests.helpers import ROOT, pivuq, result, write_pairs, write_tables
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -38,6 +39,7 @@ def follow(page, campaign):
     return said, names
 
 
+@pytest.mark.workflow
 def test_a_new_user_gets_from_images_to_a_report_and_a_profile(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     write_pairs(tmp_path / "recordings/jet", 3)
@@ -69,6 +71,30 @@ def test_every_command_parses_and_every_campaign_is_valid():
     cases = {f"dt{dt}": {"images": "a", "scale": 1, "dt": dt} for dt in (10, 12, 14, 16, 18, 110)}
     for text in (text for language, text in found if language == "yaml"):
         assert Campaign.model_validate({"cases": cases} | yaml.safe_load(text)).cases
+
+
+@pytest.mark.workflow
+def test_the_picture_of_the_graph_is_snakemakes():
+    page = (ROOT / graph.PAGE).read_text("utf-8")
+    assert "fields --> statistics" in page
+    assert graph.with_graph(page) == page, "run make graph"
+
+
+@pytest.mark.workflow
+def test_a_stage_is_added_as_the_page_says(tmp_path):
+    for name in ("pivuq_steps", "workflow", "profiles"):
+        shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
+    shutil.copy(ROOT / "Snakefile", tmp_path)
+    shown = dict(blocks(graph.PAGE))
+    step = "from pivuq_steps.jobs.job import Job\nspectra = lambda fields, rate: fields[['u']] * rate\n"
+    (tmp_path / "pivuq_steps/jobs/spectra.py").write_text(step + shown["python"])
+    with (tmp_path / "workflow/rules/propagation.smk").open("a") as rules:
+        rules.write("\n\n" + shown["snakemake"])
+    write_tables(tmp_path / "data", 1, u=3)
+    (tmp_path / "c.yaml").write_text("cases: {a: {vectors: {files: data, units: px}, rate: 2}}\nreport: false")
+    assert "takes 8 jobs" in pivuq("check", "c.yaml", cwd=tmp_path).stdout
+    assert pivuq("run", "c.yaml", "cases/a/spectra.zarr", cwd=tmp_path).returncode == 0
+    np.testing.assert_allclose(result(tmp_path, "a", "spectra").u, 6)
 
 
 def test_the_python_example_finds_its_vortex(tmp_path, monkeypatch):

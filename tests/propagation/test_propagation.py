@@ -70,6 +70,7 @@ def test_window_models_match_their_closed_forms():
 
 
 @pytest.mark.parametrize("cells", [1, 2, 4])
+@pytest.mark.slow
 def test_sigmas_match_monte_carlo_with_correlated_and_unequal_errors(cells):
     rng = np.random.default_rng(cells)
     sigma = rng.uniform(0.05, 0.2, (10, 12))

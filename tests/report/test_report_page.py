@@ -108,6 +108,7 @@ def test_each_warning_is_shown_once_and_many_are_counted():
     assert [concern.cause for concern in rest] == ["Pair 0 is blank.", "Pair 1 is blank.", "And 2 more warnings."]
 
 
+@pytest.mark.workflow
 def test_parsing_the_snakefile_imports_nothing_heavy(tmp_path):
     command = [sys.executable, "-X", "importtime", "-m", "snakemake", "--list-rules", "--directory", tmp_path]
     done = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)

@@ -47,6 +47,8 @@ def test_a_digest_follows_its_jobs_code_but_not_its_prose(tmp_path, monkeypatch,
 @given(st.text("a #'\"\\\n", max_size=8), st.text("a #'\"\\", max_size=8))
 def test_strings_are_code_whatever_they_hold_and_comments_are_not(value, comment):
     plain = f"x = {value!r}\ny = '''\n\n# {len(value)}'''\n"
-    commented = f'"""Doc."""\n\nx = {value!r}  #{comment}\n#{comment}\ny = \'\'\'\n\n# {len(value)}\'\'\'\n"""Of y."""\n'
+    commented = (
+        f'"""Doc."""\n\nx = {value!r}  #{comment}\n#{comment}\ny = \'\'\'\n\n# {len(value)}\'\'\'\n"""Of y."""\n'
+    )
     assert without_prose(commented) == without_prose(plain)
     assert ast.dump(ast.parse(without_prose(commented))) == ast.dump(ast.parse(plain))

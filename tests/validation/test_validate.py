@@ -52,6 +52,7 @@ def rms(values):
 
 @shares_the_numbers
 @pytest.mark.parametrize("name", EXPERIMENTS)
+@pytest.mark.slow
 def test_an_experiment_gives_labelled_figures_and_a_claim_on_each(name):
     numbers = tiny(name)
     assert all(set(EXPERIMENTS[name][size]) == set(TINY[name]) for size in SIZES)
@@ -148,6 +149,7 @@ def test_a_range_is_written_by_its_ends(values, text):
     assert spanned(xr.DataArray(np.array(values, float))) == text
 
 
+@pytest.mark.workflow
 def test_the_command_writes_the_index_and_runs_an_experiment_again_only_for_another_size(tmp_path):
     folder, only = tmp_path / "a folder", ["--only", "sciacchitano_vorticity", "--cores", "1"]
     done = pivuq("validate", folder, *only)

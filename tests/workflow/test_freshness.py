@@ -53,9 +53,10 @@ def test_export_refuses_other_settings_and_warns_of_other_files(copy):
 
     assert "fields.zarr was made with dt: 0.001, but the campaign now means 0.002" in export(SLOWER).stderr
     shutil.rmtree(copy / "results/cases/jet/batches")
-    assert 'made with y_axis: null, but the campaign now means "up"' in export(
-        CAMPAIGN.replace("units:", "y_axis: up, units:")
-    ).stderr
+    assert (
+        'made with y_axis: null, but the campaign now means "up"'
+        in export(CAMPAIGN.replace("units:", "y_axis: up, units:")).stderr
+    )
     assert not (copy / "results/export").exists()
     assert export(CAMPAIGN).stderr == ""
     write_tables(copy / "data", 3, u=4)

@@ -6,14 +6,13 @@ import signal
 import subprocess
 import sys
 import types
-from pathlib import Path
 
 import numpy as np
 import psutil
 import pytest
 
 from pivuq_steps.io import paths
-from tests.helpers import ROOT, pivuq, result, rules_in, wait_until, write_tables
+from tests.helpers import ROOT, pivuq, python_in, result, rules_in, wait_until, write_tables
 
 CAMPAIGN = "cases: {'a, b=(1)': {vectors: {files: data, units: px}}}\nreport: false"
 AS_WINDOWS = """
@@ -54,9 +53,7 @@ def test_snakemake_plans_with_windows_separators(campaign):
 @pytest.mark.parametrize("options", [[], ["cases/a, b=(1)/batches/imported/00000.zarr", "--workflow-profile", "none"]])
 def test_a_space_in_the_installations_path_and_a_comma_in_a_name(campaign, options):
     """Without our profile, Snakemake starts each job by the shell command that it would send to a cluster."""
-    installation = campaign.parent / "my programs"
-    installation.symlink_to(sys.prefix)
-    python = installation / Path(sys.executable).relative_to(sys.prefix)
+    python = python_in(campaign.parent / "my programs")
     done = subprocess.run([python, "-m", "pivuq_steps", "run", campaign, *options], check=False)
     assert done.returncode == 0
     np.testing.assert_allclose(result(campaign.parent, "a, b=(1)", "batches/imported/00000").dx, 3)
@@ -64,9 +61,7 @@ def test_a_space_in_the_installations_path_and_a_comma_in_a_name(campaign, optio
 
 def test_a_run_needs_no_solver(campaign):
     (campaign.parent / "sitecustomize.py").write_text(
-        "import pulp\n"
-        "def missing(*_, **__): raise SystemExit('no solver')\n"
-        "pulp.LpProblem.solve = missing\n"
+        "import pulp\ndef missing(*_, **__): raise SystemExit('no solver')\npulp.LpProblem.solve = missing\n"
     )
     search = os.pathsep.join(filter(None, [str(campaign.parent), os.environ.get("PYTHONPATH")]))
     campaign.write_text(f"{CAMPAIGN}\nexecution: {{batch_size: 1}}")

@@ -131,7 +131,7 @@ def test_only_what_a_setting_feeds_runs_again(campaign):
 
 @shared_run
 def test_a_change_to_the_snr_code_runs_only_its_own_stages(campaign, tmp_path):
-    for name in ("pivuq_steps", "workflow"):
+    for name in ("pivuq_steps", "workflow", "profiles"):
         shutil.copytree(ROOT / name, tmp_path / name, ignore=shutil.ignore_patterns("__pycache__"))
     shutil.copy2(ROOT / "Snakefile", tmp_path)
     with (tmp_path / "pivuq_steps/uncertainty/snr_metrics.py").open("a") as source:

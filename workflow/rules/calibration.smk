@@ -13,6 +13,7 @@ rule twin:
     log:
         "logs/{case}/twin.log",
     priority: Priority.TWIN
+    threads: min(BATCH_CORES, 2)  # more would wait for Python's lock
     resources:
         mem_mb=memory(plan, "twin"),
         runtime=runtime(plan, "twin"),
