@@ -23,7 +23,7 @@ def with_graph(page: str) -> str:
     lines = [
         f"    {start} --> {end}\n" for start, end in sorted(arrows) if not _leads(start, end, arrows - {(start, end)})
     ]
-    return re.sub(r"(?<=```mermaid\n).*?(?=```)", "flowchart LR\n" + "".join(lines), page, flags=re.DOTALL)
+    return re.sub(r"(?<=```mermaid\n).*?(?=```)", "flowchart LR\n" + "".join(lines), page, count=1, flags=re.DOTALL)
 
 
 def _leads(start: str, end: str, arrows: set[tuple[str, str]]) -> bool:
