@@ -94,7 +94,7 @@ def test_format_1_is_exported_unless_its_settings_have_changed(format_1):
     done = pivuq("export", campaign, "--format", "netcdf")
     assert done.returncode == 0, done.stderr
     exported = xr.open_dataset(Path(done.stdout.splitlines()[0], "fields.nc"))
-    np.testing.assert_array_equal(exported.u.transpose("pair", ...), result(format_1, "jet", "fields").u)
+    np.testing.assert_array_equal(exported.u.transpose("t", ...), result(format_1, "jet", "fields").u)
 
     campaign.write_text(campaign.read_text().replace("1 ms", "2 ms"))
     assert "was made with dt: 0.001" in pivuq("export", campaign, "--format", "netcdf").stderr
