@@ -40,12 +40,43 @@ def vortex(centre: tuple[float, float], radius: float, peak: float) -> Flow:
     return flow
 
 
-def turbulence(rms: float, shortest: float, longest: float, *, seed: int, modes: int = 64) -> Flow:
-    """Divergence-free random waves with a -5/3 spectrum between two wavelengths, and `rms` px in each component."""
+def shear_layer(centre: tuple[float, float], thickness: float, jump: float, *, angle: float = 0.0) -> Flow:
+    """A straight layer with a tanh profile, between two streams of equal and opposite speed.
+
+    Parameters
+    ----------
+    centre
+        A point (x, y) on the layer, in px.
+    thickness
+        The vorticity thickness in px: `jump` over the steepest gradient.
+    jump
+        The difference between the streams in px. If positive, the layer turns clockwise as displayed.
+    angle
+        From the x axis to the layer in degrees, counter-clockwise as displayed.
+
+    Returns
+    -------
+    Flow
+        The displacement, which is along the layer.
+    """
+    cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
+
+    def flow(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        above = -(x - centre[0]) * sin - (y - centre[1]) * cos
+        speed = jump / 2 * np.tanh(2 * above / thickness)
+        return speed * cos, -speed * sin
+
+    return flow
+
+
+def turbulence(
+    rms: float, shortest: float, longest: float, *, seed: int, modes: int = 64, slope: float = -5 / 3
+) -> Flow:
+    """Divergence-free random waves with `rms` px in each component, and E(k) ∝ k^`slope` between two wavelengths."""
     rng = np.random.default_rng(seed)
     k = 2 * np.pi / np.geomspace(shortest, longest, modes)
     direction, phase = rng.uniform(0, 2 * np.pi, (2, modes))
-    amplitude = k ** (-1 / 3)  # the energy of a logarithmic band is k E(k)
+    amplitude = k ** ((slope + 1) / 2)  # the energy of a logarithmic band is k E(k)
     amplitude *= 2 * rms / np.linalg.norm(amplitude)
 
     def flow(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
