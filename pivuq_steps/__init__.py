@@ -35,6 +35,7 @@ __all__ = [  # noqa: F405
     "read_vectors",
     "reconstruct_density",
     "relative_coverage_index",
+    "resolution_error",
     "rms_ratio",
     "snr",
     "snr_bounds",

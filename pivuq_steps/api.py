@@ -18,6 +18,7 @@ from pivuq_steps.propagation.derivatives import divergence, vorticity
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation
 from pivuq_steps.propagation.statistics import statistics
 from pivuq_steps.propagation.velocity import velocity
+from pivuq_steps.resolution.steps import resolution_error
 from pivuq_steps.scores import coverage, relative_coverage_index, rms_ratio
 from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
 from pivuq_steps.uncertainty.methods.image_matching import image_matching

@@ -29,6 +29,18 @@ def restored(means: np.ndarray, grid: Grid) -> np.ndarray:
     return total
 
 
+def wave_response(waves: np.ndarray, window: float, step: float, weighting: Weighting) -> tuple[np.ndarray, np.ndarray]:
+    """The share of a wave's amplitude that the vectors keep, and that the field interpolated between them keeps.
+
+    `waves` is (2, ...): the wavenumbers along both axes, in cycles per unit of `window` and `step`.
+    """
+    along = np.sinc(waves * window) if weighting == "square" else np.exp(-np.pi / 2 * (waves * window) ** 2)
+    sinc = np.sinc(waves * step)
+    mean, catmull_rom = along.prod(axis=0), (3 * sinc**4 - 2 * sinc**2 * np.sinc(2 * waves * step)).prod(axis=0)
+    kept = mean * np.sum([weight * (mean * catmull_rom) ** power for power, weight in _TERMS.items()], axis=0)
+    return kept, kept * catmull_rom
+
+
 @lru_cache(maxsize=8)
 def _noise_gain(grid: Grid) -> np.ndarray:
     """The variance of each restored vector over that of a window mean."""
