@@ -1,5 +1,7 @@
 """Instantaneous averages over a line or region (Sciacchitano and Wieneke 2016, section 2.3.2)."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 from scipy import ndimage
@@ -9,6 +11,7 @@ from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import VECTORS, labelled, measured
 from pivuq_steps.datasets.per_pair import per_pair
 from pivuq_steps.errors import InputError
+from pivuq_steps.propagation.budget import parts_of, sources_of, with_parts
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation, spacing
 from pivuq_steps.propagation.units import velocity_unit
 
@@ -25,8 +28,24 @@ def spatial_average(
 ) -> xr.Dataset:
     """Each pair's mean `u` and `v` over the measured vectors of a region, with uncertainties, `n_valid` and `n_eff_*`.
 
-    `x` and `y` each take a range, or a number for the nearest grid line. `where`, a boolean array on the grid, narrows
-    the region to any shape. The double sum of eq. 45 is taken in full, so it is exact for small regions too.
+    The double sum of eq. 45 is taken in full, so it is exact for small regions too.
+
+    Parameters
+    ----------
+    fields
+        ``u``, ``v`` and their sigmas, as from `velocity`.
+    correlation
+        How alike the random errors of neighbouring vectors are.
+    x, y
+        Each a range, or a number for the nearest grid line.
+    where
+        A boolean array on the grid, which narrows the region to any shape.
+
+    Returns
+    -------
+    xarray.Dataset
+        The means with ``sigma_*`` and ``total_sigma_*``, in the units of `fields`. The total's parts are ``random``
+        and, if `fields` has an estimate of it, ``resolution``.
     """
     require(fields, "fields", "u", "v", "sigma_u", "sigma_v", "x", "y")
     present = fields.u.notnull() & fields.v.notnull()
@@ -52,7 +71,31 @@ def spatial_average(
         mean, sigma, n_eff = per_pair(on_pair, inputs, [((), np.float64)] * 3)
         result.update(measured(name, mean, sigma, f"spatial mean of {name}", velocity_unit(fields.u)))
         result[f"n_eff_{name}"] = labelled(n_eff, f"effective number of independent errors in {name}", "1")
-    return result
+        parts = parts_of(fields, name)
+        inputs = [(array, VECTORS) for array in (fields[name], parts["random"], present)]
+        totals = {"random": per_pair(on_pair, inputs, [((), np.float64)] * 3)[1]}
+        if "resolution" in parts and f"missed_{name}" in fields:
+            inputs = [(array, VECTORS) for array in (parts["resolution"], fields[f"missed_{name}"], present)]
+            totals["resolution"] = per_pair(partial(_resolution_of_mean, correlation), inputs, [((), np.float64)])
+        result = with_parts(result, name, **totals)
+    return result.assign_attrs(sources_of(result))
+
+
+def _resolution_of_mean(
+    correlation: ErrorCorrelation, sigma: np.ndarray, missed: np.ndarray, used: np.ndarray
+) -> tuple[np.ndarray]:
+    """The resolution error of a region's mean, from each vector's `sigma` and from its signed estimate, `missed`.
+
+    The signs tell whether the errors cancel, as in turbulence, or add up, as along a shear layer. The scales that the
+    probe misses too cancel no faster than the noise of windows half the size.
+    """
+    used = used & np.isfinite(sigma + missed)
+    sigma, missed = (np.where(used, part, 0).astype(float) for part in (sigma, missed))
+    finer = ErrorCorrelation(np.maximum(correlation.table[::2, ::2], 0)).symmetric
+    by_chance = np.sum(sigma * ndimage.correlate(sigma, finer, mode="constant"))
+    power = np.sum(missed[sigma > 0] ** 2)
+    by_sign = np.sum(missed[sigma > 0]) ** 2 * np.sum(sigma**2) / power if power > 0 else 0
+    return (np.asarray(np.sqrt(max(by_chance, by_sign)) / used.sum() if used.any() else np.nan),)
 
 
 def _selection(coordinate: xr.DataArray, extent: Extent) -> slice:

@@ -1,49 +1,79 @@
 """Velocity gradients and their uncertainty (Sciacchitano and Wieneke 2016, Meas. Sci. Technol. 27, 084006)."""
 
-from typing import NamedTuple
-
 import numpy as np
 import xarray as xr
 
 from pivuq_steps.datasets.checks import require
 from pivuq_steps.datasets.labels import measured
+from pivuq_steps.propagation.budget import parts_of, with_parts
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation, spacing
+from pivuq_steps.propagation.truncation import Term, truncation_variance
 from pivuq_steps.propagation.units import time_unit
 
 
-class Derivative(NamedTuple):
-    value: xr.DataArray
-    variance: xr.DataArray
-
-
 def vorticity(fields: xr.Dataset, correlation: ErrorCorrelation) -> xr.Dataset:
-    """Central-difference `vorticity` and its uncertainty (eqs. 40-41); NaN on the rim and beside gaps."""
-    dv_dx = _derivative(fields, "v", "x", correlation)
-    du_dy = _derivative(fields, "u", "y", correlation)
-    sigma = (dv_dx.variance + du_dy.variance) ** 0.5
-    return measured("vorticity", dv_dx.value - du_dy.value, sigma, "vorticity", f"1/{time_unit(fields.u)}")
+    """Vorticity by central differences, with its uncertainty (eqs. 40-41).
+
+    Parameters
+    ----------
+    fields
+        ``u``, ``v`` and their sigmas in m/s, as from `velocity`.
+    correlation
+        How alike the random errors of neighbouring vectors are.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``vorticity``, ``sigma_vorticity`` and ``total_sigma_vorticity`` in 1/s; counter-clockwise is positive. They
+        are NaN on the rim and beside gaps. The total's parts are ``random``, ``truncation`` and, if `fields` has an
+        estimate of it, ``resolution``.
+    """
+    return _gradient(fields, "vorticity", "vorticity", [Term(1, "v", "x"), Term(-1, "u", "y")], correlation)
 
 
 def divergence(fields: xr.Dataset, correlation: ErrorCorrelation) -> xr.Dataset:
-    """Central-difference `divergence` and its uncertainty: in-plane, or 3-D given `w` and a `z` (eq. 43)."""
-    spatial = "w" in fields and "z" in fields.dims
-    terms = [
-        _derivative(fields, name, dim, correlation)
-        for name, dim in zip("uvw", "xyz" if spatial else "xy", strict=False)
-    ]
-    value, variance = (sum(parts[1:], parts[0]) for parts in zip(*terms, strict=True))
-    long_name = "divergence" if spatial else "in-plane divergence"
-    return measured("divergence", value, variance**0.5, long_name, f"1/{time_unit(fields.u)}")
+    """Divergence by central differences: in-plane, or 3-D given ``w`` and a dimension ``z`` (eq. 43).
+
+    Parameters
+    ----------
+    fields, correlation
+        As for `vorticity`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``divergence`` in 1/s, with the same uncertainties as `vorticity` gives.
+    """
+    terms = [Term(1, "u", "x"), Term(1, "v", "y")]
+    if "w" in fields and "z" in fields.dims:
+        return _gradient(fields, "divergence", "divergence", [*terms, Term(1, "w", "z")], correlation)
+    return _gradient(fields, "divergence", "in-plane divergence", terms, correlation)
 
 
-def _derivative(fields: xr.Dataset, name: str, dim: str, correlation: ErrorCorrelation) -> Derivative:
-    require(fields, "fields", name, f"sigma_{name}", dim)
-    value, sigma = fields[name], fields[f"sigma_{name}"]
-    if value.sizes[dim] == 1:
-        return Derivative(value * np.nan, sigma * np.nan)
-    span = 2 * spacing(fields[dim])
+def _gradient(
+    fields: xr.Dataset, name: str, meaning: str, terms: list[Term], correlation: ErrorCorrelation
+) -> xr.Dataset:
+    """The sum of several derivatives, with its uncertainties."""
+    values, variances, random_variances = [], [], []
+    for sign, component, dim in terms:
+        require(fields, "fields", component, f"sigma_{component}", dim)
+        velocity = fields[component]
+        present = ~np.isnan(velocity)  # a masked point has no derivative, even between two measured ones
+        span, rho = 2 * spacing(fields[dim]), correlation.along(dim, 2)
+        values.append(sign * ((velocity.shift({dim: -1}) - velocity.shift({dim: 1})) / span).where(present))
+        variances.append((_variance_of_difference(fields[f"sigma_{component}"], dim, rho) / span**2).where(present))
+        random = parts_of(fields, component)["random"]
+        random_variances.append((_variance_of_difference(random, dim, rho) / span**2).where(present))
+    value, variance, random = (sum(parts[1:], parts[0]) for parts in (values, variances, random_variances))
+
+    truncation = truncation_variance(fields, terms, correlation).where(value.notnull())
+    variance_parts = {"random": random, "truncation": truncation}
+    if f"missed_{name}_rms" in fields:  # which holds the truncation too, wherever the images show it above their noise
+        variance_parts["resolution"] = (fields[f"missed_{name}_rms"] ** 2 - truncation).clip(min=0)
+    result = measured(name, value, variance**0.5, meaning, f"1/{time_unit(fields.u)}")
+    return with_parts(result, name, **{source: part**0.5 for source, part in variance_parts.items()})
+
+
+def _variance_of_difference(sigma: xr.DataArray, dim: str, rho: float) -> xr.DataArray:
     after, before = sigma.shift({dim: -1}), sigma.shift({dim: 1})
-    variance = (after - before) ** 2 + 2 * (1 - correlation.along(dim, 2)) * after * before
-    present = ~np.isnan(value)  # a masked point has no derivative, even between two measured ones
-    difference = value.shift({dim: -1}) - value.shift({dim: 1})
-    return Derivative((difference / span).where(present), (variance / span**2).where(present))
+    return (after - before) ** 2 + 2 * (1 - rho) * after * before

@@ -10,7 +10,9 @@ from pivuq_steps.datasets.checks import require, require_choice
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import labelled, measured
 from pivuq_steps.errors import InputError
+from pivuq_steps.propagation.budget import sources_of
 from pivuq_steps.propagation.moments import Moment, estimates
+from pivuq_steps.propagation.statistics_totals import RESOLUTION_INPUTS, with_totals
 from pivuq_steps.propagation.units import velocity_unit
 
 _TILE_VALUES = 1 << 20  # per variable and task, whatever the length of the series
@@ -25,9 +27,25 @@ def statistics(
 ) -> xr.Dataset:
     """Means, Reynolds stresses, TKE, turbulence intensity, integral time scales and N_eff, with uncertainties.
 
-    `fields` holds `u`, `v` and optionally `w` along `pair`, in order of time. Only measured vectors count. `rate` is in
-    pairs per s, and `component_correlation` is ρ between the errors of u and v (eq. 29). `form="paper"` assumes
-    Gaussian fluctuations and gives every statistic the mean's N_eff, summed to the autocorrelation's first zero.
+    Parameters
+    ----------
+    fields
+        ``u``, ``v`` and optionally ``w`` along ``pair``, in order of time. Only measured vectors count.
+    rate
+        In pairs per s.
+    component_correlation
+        ρ between the errors of u and v (eq. 29).
+    form
+        "paper" assumes Gaussian fluctuations and gives every statistic the mean's N_eff, summed to the
+        autocorrelation's first zero.
+
+    Returns
+    -------
+    xarray.Dataset
+        Each statistic with ``sigma_*``, its sampling error, and ``total_sigma_*``, its standard uncertainty against
+        the true value. The total's parts are ``random``, ``noise`` (which inflates the uncorrected stresses) and
+        ``resolution``. ``R_uu_unresolved``, ``R_vv_unresolved`` and ``tke_unresolved`` are what the windows miss, to be
+        added to the ``*_corrected`` ones; they are NaN unless `fields` has a resolution estimate.
     """
     require_choice("form", form, "calibrated", "paper")
     names = "uvw" if "w" in fields else "uv"
@@ -37,7 +55,7 @@ def statistics(
     if rate is not None and not 0 < rate < np.inf:
         raise InputError(f"rate must be a positive number, not {rate}.")
     inputs = [*names, *(f"sigma_{name}" for name in names), "flag"]
-    fields = _in_tiles(fields[[name for name in inputs if name in fields]])
+    fields = _in_tiles(fields[[name for name in (*inputs, *RESOLUTION_INPUTS) if name in fields]])
     present = (abs(fields[list(names)]) < np.inf).to_dataarray().all("variable")
     if "flag" in fields:
         present &= fields.flag == Flag.MEASURED
@@ -78,7 +96,7 @@ def statistics(
     intensity = result.turbulence_intensity**0.5  # so far its square
     sigma = result.sigma_turbulence_intensity / (2 * intensity.where(intensity > 0))
     result.update(measured("turbulence_intensity", intensity, sigma, "turbulence intensity", speed))
-    return result.assign_attrs(form=form)
+    return with_totals(result, fields, present).assign_attrs(sources_of(fields), form=form)
 
 
 def _moments_of(names: str, component_correlation: float) -> dict[str, tuple[Moment, str]]:

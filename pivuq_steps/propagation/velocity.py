@@ -4,17 +4,41 @@ import numpy as np
 import xarray as xr
 
 from pivuq_steps.datasets.checks import require
-from pivuq_steps.datasets.labels import coordinate, measured
+from pivuq_steps.datasets.labels import coordinate, labelled, measured
 from pivuq_steps.errors import InputError
+from pivuq_steps.propagation.budget import sources_of, with_parts
+from pivuq_steps.propagation.units import time_unit
 
 
 def velocity(
-    displacement: xr.Dataset, uncertainty: xr.Dataset, *, scale: float | None = None, dt: float | None = None
+    displacement: xr.Dataset,
+    uncertainty: xr.Dataset,
+    *,
+    resolution: xr.Dataset | None = None,
+    scale: float | None = None,
+    dt: float | None = None,
 ) -> xr.Dataset:
-    """`u`, `v`, their uncertainties and `flag`, with x to the right and y up from the bottom left pixel's centre.
+    """Velocities and their uncertainties, with x to the right and y up from the bottom left pixel's centre.
 
-    `scale` is in m per px and `dt` in s, both taken as exact. They default to those of an imported file.
-    Without them lengths stay in px and time in pairs. A `dz` gives `w`.
+    Parameters
+    ----------
+    displacement
+        ``dx``, ``dy`` and ``flag``, in px with y down. A ``dz`` gives ``w``.
+    uncertainty
+        ``sigma_dx`` and ``sigma_dy`` in px, by any method.
+    resolution
+        From `resolution_error`. Without it, each total equals its sigma.
+    scale, dt
+        In m per px and in s, both taken as exact. They default to those of an imported file. Without them lengths
+        stay in px and time in pairs.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``u``, ``v``, ``flag``, and for each component ``sigma_*``, ``total_sigma_*`` and the total's parts
+        ``random_sigma_*`` and ``resolution_sigma_*``. The attributes ``sources_included`` and ``sources_left_out``
+        name the parts. With `resolution`, also what later steps need of it: ``missed_u``, ``missed_v`` (true less
+        measured), ``missed_vorticity_rms``, ``missed_divergence_rms`` and ``noise_share``.
     """
     require(displacement, "displacement", "dx", "dy", "flag", "x", "y")
     require(uncertainty, "uncertainty", "sigma_dx", "sigma_dy")
@@ -31,11 +55,36 @@ def velocity(
     if "dz" in displacement:
         sigma = uncertainty.get("sigma_dz", displacement.dz * np.nan)
         parts.append(measured("w", displacement.dz * factor, sigma * factor, "velocity out of the plane", units))
-    fields = xr.merge([*parts, displacement[["flag"]]], join="exact", compat="override").isel(y=slice(None, None, -1))
+    fields = xr.merge([*parts, displacement[["flag"]]], join="exact", compat="override")
+    for name in "uvw"[: len(parts)]:
+        fields = with_parts(fields, name)
+    if resolution is not None:
+        fields = _with_resolution(fields, resolution, factor, float(dt or 1))
+    fields = fields.isel(y=slice(None, None, -1))
     x, rows = fields.x.values - displacement.attrs.get("left_column", 0), fields.y.values
     y = displacement.attrs.get("bottom_row", rows[0] + rows[-1]) - rows
     fields.attrs = {name: float(value) for name, value in (("scale", scale), ("dt", dt)) if value and value != 1}
+    fields.attrs |= sources_of(fields)
     return fields.assign_coords(
         coordinate("x", x * (scale or 1), "position to the right", length)
         | coordinate("y", y * (scale or 1), "position upward", length)
     )
+
+
+def _with_resolution(fields: xr.Dataset, resolution: xr.Dataset, factor: float, dt: float) -> xr.Dataset:
+    """Add the result of `resolution_error` to `fields`, while both are still on the image's grid."""
+    require(resolution, "resolution", "resolution_sigma_dx", "resolution_sigma_dy", "missed_dx", "missed_dy")
+    try:
+        xr.align(fields, resolution, join="exact", copy=False)
+    except ValueError:
+        raise InputError("resolution is for other vectors or pairs. Compute it from this displacement.") from None
+    for name, shift, sign in (("u", "dx", 1), ("v", "dy", -1)):
+        random = fields[f"sigma_{name}"].fillna(resolution[f"random_sigma_{shift}"] * factor)
+        fields = with_parts(fields, name, random=random, resolution=resolution[f"resolution_sigma_{shift}"] * factor)
+        missed = resolution[f"missed_{shift}"] * (sign * factor)
+        fields[f"missed_{name}"] = labelled(missed, f"estimate of the true {name} less the measured", fields.u.units)
+    for name, gradient in (("vorticity", "curl"), ("divergence", "divergence")):
+        meaning = f"rms of the {name} that central differences miss"
+        missed = resolution[f"missed_{gradient}_rms"] / dt
+        fields[f"missed_{name}_rms"] = labelled(missed, meaning, f"1/{time_unit(fields.u)}")
+    return fields.assign(noise_share=resolution.noise_share)

@@ -1,0 +1,42 @@
+"""A quantity's total uncertainty is the root sum of squares of its parts, one per independent source.
+
+The part of `name` from `source` is the variable `<source>_sigma_<name>`, beside `total_sigma_<name>`. To add a source,
+call `with_parts`; the total follows. Parts that are unknown at a point make the total unknown there.
+"""
+
+import xarray as xr
+
+from pivuq_steps.datasets.labels import labelled
+
+SOURCE_ATTRIBUTES = ("sources_included", "sources_left_out")
+"""A dataset's attributes that name, between spaces, the sources that its totals do and do not hold."""
+
+
+def parts_of(dataset: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
+    """The parts of the uncertainty of `name`, by source. Unless there is a random one, `sigma_<name>` is that."""
+    suffix = f"_sigma_{name}"
+    sources = [str(key).removesuffix(suffix) for key in dataset.data_vars if str(key).endswith(suffix)]
+    parts = {source: dataset[source + suffix] for source in sources if source != "total"}
+    return parts if "random" in parts else {"random": dataset[f"sigma_{name}"]} | parts
+
+
+def with_parts(dataset: xr.Dataset, name: str, **parts: xr.DataArray) -> xr.Dataset:
+    """`dataset` with these parts of the uncertainty of `name` added or replaced, and with the total of all."""
+    parts = parts_of(dataset, name) | parts
+    meaning, units = dataset[name].attrs.get("long_name", name), dataset[name].attrs.get("units", "1")
+    variables = {
+        f"{source}_sigma_{name}": labelled(part, f"{source} part of the uncertainty of the {meaning}", units)
+        for source, part in parts.items()
+    }
+    first, *others = parts.values()
+    total = sum((part**2 for part in others), first**2) ** 0.5 if others else first
+    total = labelled(total, f"total standard uncertainty of the {meaning}", units).assign_attrs(sources=" ".join(parts))
+    return dataset.assign(variables | {f"total_sigma_{name}": total})
+
+
+def sources_of(fields: xr.Dataset) -> dict[str, str]:
+    """The `SOURCE_ATTRIBUTES` for the parts that the uncertainty of `u` has in `fields`."""
+    included = list(parts_of(fields, "u")) if "sigma_u" in fields else ["random"]
+    expected = dict.fromkeys([*fields.attrs.get("sources_left_out", "").split(), "resolution"])
+    left_out = [source for source in expected if source not in included]
+    return dict(zip(SOURCE_ATTRIBUTES, (" ".join(included), " ".join(left_out)), strict=True))

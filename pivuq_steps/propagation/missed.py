@@ -1,0 +1,75 @@
+"""What the windows miss of the time statistics. Time is the last axis throughout.
+
+The true velocity is u + r, where the measured u has the error -r. So the true mean exceeds the measured one by the
+mean of r, and the true variance exceeds the measured one by var(r) + 2 cov(u, r).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr, stdtrit
+
+from pivuq_steps.propagation.time_correlation import fitted_sums
+
+# The probe is noisier than the vectors, so its chance deviations would swamp the sampling error. One that is taken for
+# real at 3 standard errors adds 3 % to the total of a mean in uniform flow.
+_CONFIDENCE = ndtr(3)
+
+
+class Series(NamedTuple):
+    """The in-plane components, each (2, points, time) with NaN in the gaps."""
+
+    velocity: np.ndarray
+    missed: np.ndarray
+    """The probe's estimate of r."""
+    random: np.ndarray
+    """The standard uncertainty's random part."""
+    resolution: np.ndarray
+    """Its part from unresolved scales."""
+    noise_share: np.ndarray
+    """The share of the random variance that is noise: (points, time)."""
+
+
+def shortfalls(series: Series, forms: list[np.ndarray]) -> np.ndarray:
+    """The true less the measured value, and its standard error: (points, 2 + len(forms), 2).
+
+    They are for both means, and then for each moment Σ form[i, j] u'ᵢ u'ⱼ. A mean's is zero unless the series shows it.
+    """
+    with np.errstate(invalid="ignore", divide="ignore"):
+        means = [_steady(*component) for component in zip(series.missed, series.resolution, strict=True)]
+        u, r = (values - _mean(values)[..., None] for values in (series.velocity, series.missed))
+        count = np.isfinite(r[0]).sum(axis=-1, keepdims=True)
+        unbiased = count / (count - 1)
+
+        def excess(i: int, j: int) -> np.ndarray:
+            cross = (u[i] * r[j] + r[i] * u[j]) * unbiased
+            if i != j:
+                return cross + r[i] * r[j] * unbiased
+            # The probe is too noisy for var(r), which the uncertainties give. It also shares the noise of u, and so
+            # does not see that this noise is in r with the opposite sign.
+            variance = series.random[i] ** 2 + series.resolution[i] ** 2 - means[i][0][:, None] ** 2
+            return cross + variance - 2 * series.noise_share * series.random[i] ** 2
+
+        terms = np.array([[excess(i, j) for j in range(2)] for i in range(2)])
+        moments = [_mean_and_error(np.tensordot(form, terms, 2)) for form in forms]
+    return np.array([*means, *moments]).transpose(2, 0, 1)
+
+
+def _steady(missed: np.ndarray, resolution: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of `missed` without its chance part; unless it is clear, no larger than single pairs allow."""
+    mean, error = _mean_and_error(missed)
+    size = np.sqrt(np.maximum(mean**2 - error**2, 0))
+    clear = np.abs(mean) > error * stdtrit(np.isfinite(missed).sum(axis=-1) - 1, _CONFIDENCE)
+    return np.sign(mean) * np.where(clear, size, np.minimum(size, np.sqrt(_mean(resolution**2)))), error
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    return np.nansum(values, axis=-1) / np.isfinite(values).sum(axis=-1)
+
+
+def _mean_and_error(values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The mean of each series, and its standard error given the series' own correlation in time."""
+    mean, count = _mean(values), np.isfinite(values).sum(axis=-1)
+    fluctuation = np.ascontiguousarray(np.nan_to_num(values - mean[:, None]), np.float64)
+    tau = fitted_sums(fluctuation, count.astype(np.int64))[0]
+    return mean, np.sqrt((fluctuation**2).sum(axis=-1) * tau / (count * (count - 1)))

@@ -1,0 +1,111 @@
+"""The total uncertainty of time statistics: their sampling error, and the errors that do not average out."""
+
+import numpy as np
+import xarray as xr
+
+from pivuq_steps.datasets.labels import measured
+from pivuq_steps.propagation.budget import with_parts
+from pivuq_steps.propagation.missed import Series, shortfalls
+
+RESOLUTION_INPUTS = (
+    *("missed_u", "missed_v", "random_sigma_u", "random_sigma_v"),
+    *("resolution_sigma_u", "resolution_sigma_v", "noise_share"),
+)
+"""What `velocity` adds to the fields, given a resolution estimate, in the order of `Series`."""
+
+# Nothing is known of what the windows miss of w, so the TKE takes it to be the mean of the other two.
+_FORMS = {
+    "R_uu": np.diag([1.0, 0.0]),
+    "R_vv": np.diag([0.0, 1.0]),
+    "R_uv": np.array([[0, 0.5], [0.5, 0]]),
+    "tke": np.eye(2) * 3 / 4,
+    "turbulence_intensity": np.eye(2) / 2,  # its square
+}
+_UNRESOLVED = {"R_uu": "Reynolds stress <u'u'>", "R_vv": "Reynolds stress <v'v'>", "tke": "turbulent kinetic energy"}
+_CHANCE = 2  # standard errors; with fewer, the probe's noise would inflate the totals of a flow that is resolved
+_MODEL_ERROR = 0.2  # of a missed variance, as a standard uncertainty: its spread in benchmarks/resolution.py
+
+
+def with_totals(result: xr.Dataset, fields: xr.Dataset, present: xr.DataArray) -> xr.Dataset:
+    """The statistics `result` of the `present` vectors of `fields`, with the totals and the unresolved stresses."""
+    for name in [str(name) for name in result.data_vars]:
+        if name.startswith(("mean_", "t_int_", "R_", "tke")):
+            result = with_parts(result, name)
+    noise, unknown = _noise_in(result), result.R_uu * np.nan
+    for name, excess in noise.items():  # without sigmas the noise is unknown, and left out like the resolution
+        result = _with_bias(result, name, noise=excess.fillna(0))
+    for name in _UNRESOLVED:
+        result = _with_unresolved(result, name, unknown, unknown, unknown)
+    if all(name in fields for name in RESOLUTION_INPUTS):
+        return _with_resolution(result, noise, _shortfalls(fields, present))
+    return result
+
+
+def _with_resolution(result: xr.Dataset, noise: dict[str, xr.DataArray], table: xr.DataArray) -> xr.Dataset:
+    steady_u, steady_v = (table.isel(shortfall=index, part=0) for index in range(2))
+    result = with_parts(with_parts(result, "mean_u", resolution=abs(steady_u)), "mean_v", resolution=abs(steady_v))
+    for index, (name, form) in enumerate(_FORMS.items(), 2):
+        shortfall, error = (table.isel(shortfall=index, part=part) for part in (0, 1))
+        stated_noise = noise[name].fillna(0)
+        # The totals count what the windows miss only as far as it stands out from its own sampling error.
+        missed = shortfall + stated_noise
+        missed = np.sign(missed) * (missed**2 - (_CHANCE * error) ** 2).clip(min=0) ** 0.5
+        doubt = _MODEL_ERROR * (abs(missed) + form[0, 0] * steady_u**2 + form[1, 1] * steady_v**2)
+        # Noise adds to a variance and the windows take from it. What is left is put down to the larger of the two.
+        net = missed - stated_noise
+        from_noise = (-net).clip(0, stated_noise.clip(min=0))
+        result = _with_bias(result, name, noise=from_noise, resolution=((net + from_noise) ** 2 + doubt**2) ** 0.5)
+        if f"{name}_corrected" in result:
+            result = with_parts(result, f"{name}_corrected", resolution=(missed**2 + doubt**2) ** 0.5)
+        if name in _UNRESOLVED:
+            result = _with_unresolved(result, name, shortfall + noise[name], error, doubt)
+    return result
+
+
+def _noise_in(result: xr.Dataset) -> dict[str, xr.DataArray]:
+    """What the stated sigmas add to each second moment."""
+    moments = [str(name) for name in result.data_vars if str(name).startswith(("R_", "tke"))]
+    noise = {
+        name: result[name] - result.get(f"{name}_corrected", result[name])
+        for name in moments
+        if not name.endswith("_corrected")
+    }
+    return noise | {"turbulence_intensity": (noise["R_uu"] + noise["R_vv"]) / 2}
+
+
+def _with_bias(result: xr.Dataset, name: str, **biases: xr.DataArray) -> xr.Dataset:
+    """Add these parts to a second moment. For the turbulence intensity they are those of its square."""
+    if name == "turbulence_intensity":
+        value, signs = result[name], {"noise": -1, "resolution": 1}
+        biases = {key: (value**2 + signs[key] * bias).clip(min=0) ** 0.5 - value for key, bias in biases.items()}
+    return with_parts(result, name, **{source: abs(bias) for source, bias in biases.items()})
+
+
+def _with_unresolved(
+    result: xr.Dataset, moment: str, value: xr.DataArray, sigma: xr.DataArray, doubt: xr.DataArray
+) -> xr.Dataset:
+    name, meaning = f"{moment}_unresolved", f"{_UNRESOLVED[moment]} that the windows miss"
+    result = result.assign(measured(name, value, sigma, meaning, result[moment].units))
+    return with_parts(result, name, resolution=doubt)
+
+
+def _shortfalls(fields: xr.Dataset, present: xr.DataArray) -> xr.DataArray:
+    def on_tile(used: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
+        used = used & np.isfinite(arrays).all(axis=0)
+        *pairs, noise_share = np.where(used, arrays, np.nan).astype(float).reshape(len(arrays), -1, used.shape[-1])
+        velocity, missed, random, resolution = np.reshape(pairs, (4, 2, *noise_share.shape))
+        table = shortfalls(Series(velocity, missed, random, resolution, noise_share), list(_FORMS.values()))
+        return table.reshape(*used.shape[:-1], *table.shape[1:])
+
+    arrays = [fields[name] for name in ("u", "v", *RESOLUTION_INPUTS)]
+    return xr.apply_ufunc(
+        on_tile,
+        present,
+        *arrays,
+        input_core_dims=[["pair"]] * (len(arrays) + 1),
+        output_core_dims=[["shortfall", "part"]],
+        output_dtypes=[np.float64],
+        dask="parallelized",
+        dask_gufunc_kwargs={"output_sizes": {"shortfall": 2 + len(_FORMS), "part": 2}},
+        keep_attrs=True,
+    )
