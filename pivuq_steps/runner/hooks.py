@@ -10,7 +10,7 @@ from typing import Any
 from urllib.parse import unquote
 
 from snakemake.dag import DAG
-from snakemake.jobs import Job
+from snakemake.jobs import GroupJob, Job
 from snakemake.settings.enums import RerunTrigger
 from snakemake_interface_executor_plugins.executors.real import RealExecutor
 
@@ -30,6 +30,7 @@ def adapt_snakemake(workflow: Any, results: str) -> None:
 def _install() -> None:
     _wrap(DAG, "update_needrun", _with_stale_results_forced)
     _wrap(Job, "get_target_spec", _with_commas_escaped)
+    _wrap(GroupJob, "get_target_spec", _with_commas_escaped)
     _wrap(DAG, "init", _with_commas_restored)
     _wrap(RealExecutor, "format_job_exec", _with_python_quoted)
 
