@@ -9,6 +9,7 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from pivuq_steps.errors import InputError
 from pivuq_steps.settings.base import Settings, as_list
+from pivuq_steps.settings.measured import Quantity, with_units
 from pivuq_steps.settings.quantities import LENGTHS, SCALES, in_si
 
 Edge = Literal["left", "right", "top", "bottom"]
@@ -16,49 +17,9 @@ Edge = Literal["left", "right", "top", "bottom"]
 _CELSIUS = {"C": 1.0, "°C": 1.0, "degC": 1.0}
 
 
-class Quantity(Settings):
-    """A measured value and its distribution. A plain number is exact."""
-
-    value: float
-    sigma: Annotated[float, Field(ge=0)] | None = None
-    half_width: Annotated[float, Field(ge=0)] | None = None
-    distribution: Literal["normal", "rectangular", "triangular", "discrete"] | None = None
-
-    @model_validator(mode="after")
-    def _one_width(self) -> Self:
-        needed = {None: None, "normal": "sigma"}.get(self.distribution, "half_width")
-        given = [name for name in ("sigma", "half_width") if getattr(self, name) is not None]
-        if len(given) > 1 or (needed and given != [needed]):
-            raise InputError('give "sigma" for a normal distribution, or "half_width" for any other')
-        if self.distribution == "discrete" and (self.half_width or 0) % 1:
-            raise InputError("a discrete distribution has whole steps. Make half_width a whole number")
-        return self
-
-    @property
-    def standard(self) -> float:
-        """The standard uncertainty."""
-        width = self.half_width or 0.0
-        variances = {"triangular": width**2 / 6, "discrete": width * (width + 1) / 3}
-        return self.sigma or math.sqrt(variances.get(self.distribution or "", width**2 / 3))
-
-    @property
-    def limits(self) -> tuple[float, float]:
-        """The range that samples fall in."""
-        reach = self.half_width or 4 * self.standard
-        return self.value - reach, self.value + reach
-
-
-def _with_units(data: Any, units: dict[str, float]) -> Any:
-    data = dict(data) if isinstance(data, dict | Quantity) else {"value": data}
-    for key in ("value", "sigma", "half_width"):
-        if data.get(key) is not None:
-            data[key] = in_si(data[key], units)
-    return data
-
-
 def _temperature(data: Any) -> Any:
     """Air that BOS can work in is never below 150 K, so a smaller number is in °C."""
-    data = _with_units(data, {"K": 1.0} | _CELSIUS)
+    data = with_units(data, {"K": 1.0} | _CELSIUS)
     return data | {"value": data["value"] + 273.15} if data.get("value", math.inf) < 150 else data
 
 
@@ -68,16 +29,16 @@ def _humidity(data: Any) -> Any:
     if isinstance(value, int | float) and value > 1:
         data = data if isinstance(data, dict) else {"value": data}
         data = {key: part / 100 if isinstance(part, int | float) else part for key, part in data.items()}
-    return _with_units(data, {"%": 0.01})
+    return with_units(data, {"%": 0.01})
 
 
 def _measured(convert: Any) -> BeforeValidator:
     return BeforeValidator(convert, json_schema_input_type=float | str | dict[str, float | str])
 
 
-Number = Annotated[Quantity, _measured(partial(_with_units, units={}))]
-Length = Annotated[Quantity, _measured(partial(_with_units, units=LENGTHS))]
-Pixels = Annotated[Quantity, _measured(partial(_with_units, units={"px": 1.0}))]
+Number = Annotated[Quantity, _measured(partial(with_units, units={}))]
+Length = Annotated[Quantity, _measured(partial(with_units, units=LENGTHS))]
+Pixels = Annotated[Quantity, _measured(partial(with_units, units={"px": 1.0}))]
 PixelRange = Annotated[list[float], Field(min_length=2, max_length=2)]
 
 
@@ -97,7 +58,7 @@ class Ambient(Settings):
 
     temperature: Annotated[Quantity, _measured(_temperature)]
     """In K, or such as `20 °C`."""
-    pressure: Annotated[Quantity, _measured(partial(_with_units, units={"Pa": 1, "hPa": 100, "kPa": 1e3, "bar": 1e5}))]
+    pressure: Annotated[Quantity, _measured(partial(with_units, units={"Pa": 1, "hPa": 100, "kPa": 1e3, "bar": 1e5}))]
     """In Pa, or such as `1013 hPa`."""
     humidity: Annotated[Quantity, _measured(_humidity)]
     """Relative: 0.5, or `50 %`."""
@@ -162,7 +123,7 @@ class Setup(Settings):
 
     method: Literal["poisson", "abel"] = "poisson"
     """`poisson` for a flow of known thickness, `abel` for an axisymmetric one."""
-    scale: Annotated[Quantity, _measured(partial(_with_units, units=SCALES))] | None = None
+    scale: Annotated[Quantity, _measured(partial(with_units, units=SCALES))] | None = None
     """Metres per px on the background."""
     ruler: Ruler | None = None
     camera_to_background: Length

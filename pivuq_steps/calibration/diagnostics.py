@@ -5,6 +5,7 @@ import xarray as xr
 from scipy import ndimage
 
 from pivuq_steps.calibration.advice import UNRESOLVED
+from pivuq_steps.calibration.static import static_share
 from pivuq_steps.datasets.checks import require
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import PIXELS, VECTORS, labelled
@@ -14,29 +15,60 @@ from pivuq_steps.displacement.response import restored
 from pivuq_steps.displacement.windows import grid_at
 
 _REACH = 64  # px; the whole-pixel displacements that are looked at for peak locking
+_STATIC_PAIRS = 12  # they show a static pattern of 1 % in images of 200 px
 _FEWEST_PER_PIXEL = 200
 _EVEN = 0.4  # a whole-pixel bin counts if both its neighbours hold this share of its vectors
 
 
-def diagnose(displacement: xr.Dataset, uncertainty: xr.Dataset, images: xr.Dataset | None = None) -> xr.Dataset:
-    """Outliers, missing sigmas, peak locking, unresolved scales and the saturation of `images`."""
+def diagnose(
+    displacement: xr.Dataset,
+    uncertainty: xr.Dataset,
+    images: xr.Dataset | None = None,
+    *,
+    resolution: xr.Dataset | None = None,
+    fixed_scene: bool = False,
+) -> xr.Dataset:
+    """Signs that the error bars leave something out.
+
+    Parameters
+    ----------
+    displacement, uncertainty
+        Vectors and their sigmas, in px.
+    images
+        The first pairs behind the vectors, or all of them. They are read at the call.
+    resolution
+        From `resolution_error`.
+    fixed_scene
+        Whether the pattern that is tracked stays in place from pair to pair, as in BOS.
+
+    Returns
+    -------
+    xarray.Dataset
+        The shares ``outlier_share``, ``no_sigma_share`` and ``unresolved_share`` with the map ``unresolved``;
+        ``peak_locking`` from 0 to 1; from `images`, ``saturation`` and ``static_share``; and from `resolution`,
+        ``unsampled_share``. What cannot be told is NaN.
+    """
     require(displacement, "displacement", "dx", "dy", "flag")
     require(uncertainty, "uncertainty", "sigma_dx", "sigma_dy")
     replaced, present = (displacement.flag == Flag.REPLACED).sum(), (displacement.flag != Flag.MISSING).sum()
     measured = displacement.flag == Flag.MEASURED
     lacking = _ratio((measured & uncertainty.sigma_dx.isnull()).sum(), measured.sum())
     unresolved = _unresolved(displacement, uncertainty)
-    saturation = (
-        xr.DataArray(np.nan)
-        if images is None
-        else per_pair(_saturation, [(images.image, PIXELS)], [((), float)]).mean()
-    )
+    unknown = xr.DataArray(np.nan)
+    static = unknown
+    if images is not None and "window" in displacement.attrs and "pair" in images.dims:
+        static = xr.DataArray(
+            static_share(images.isel(pair=slice(_STATIC_PAIRS)), displacement, fixed_scene=fixed_scene)
+        )
+    unsampled = unknown if resolution is None else resolution.unsampled_share.mean("pair")
     return xr.Dataset(
         {
             "outlier_share": labelled(_ratio(replaced, present), "share of the vectors that were replaced", "1"),
             "no_sigma_share": labelled(lacking, "share of the measured vectors that have no sigma", "1"),
             "peak_locking": labelled(_peak_locking(displacement), "1 - rarest / commonest sub-pixel displacement", "1"),
-            "saturation": labelled(saturation, "share of the pixels at the camera's highest value", "1"),
+            "saturation": saturation(images),
+            "static_share": labelled(static, "share of the images' fine contrast that stands still", "1"),
+            "unsampled_share": labelled(unsampled, "share of the error in waves under two particle spacings", "1"),
             "unresolved": labelled(unresolved, "flow at the limit of the windows' resolution, over sigma", "1"),
             "unresolved_share": labelled(
                 _ratio((unresolved > UNRESOLVED).sum(), unresolved.count()),
@@ -45,6 +77,12 @@ def diagnose(displacement: xr.Dataset, uncertainty: xr.Dataset, images: xr.Datas
             ),
         }
     )
+
+
+def saturation(images: xr.Dataset | None) -> xr.DataArray:
+    """It shows only in images that still have their background."""
+    shares = xr.DataArray(np.nan) if images is None else per_pair(_saturation, [(images.image, PIXELS)], [((), float)])
+    return labelled(shares.mean(), "share of the pixels at the camera's highest value", "1")
 
 
 def _ratio(part: xr.DataArray, whole: xr.DataArray) -> xr.DataArray:

@@ -8,15 +8,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pivuq_steps.calibration.locking import locking_amplitudes
+from pivuq_steps.calibration.shared_frame import reference_share
+from pivuq_steps.calibration.traits import Traits
 from pivuq_steps.calibration.twin import PATCHES, Evaluator, Twin, in_threads, twins_of
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import coordinate, labelled, pairs_dataset
 from pivuq_steps.displacement.steps import dewarp, evaluate, image_shape
 from pivuq_steps.errors import DoubtfulResult
+from pivuq_steps.propagation.bias import HARMONICS
 from pivuq_steps.propagation.error_correlation import spacing
 from pivuq_steps.scores import rms
 from pivuq_steps.synthetic.particles import render_analogue_pair
-from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
 
 _TWIN_PIXELS = 3_500_000  # in all, which fixes the cost
 _FEWEST_PAIRS = 16
@@ -28,7 +31,9 @@ _VARIABLES = {
     "error_correlation_2d": (["lag_y", "lag_x"], "correlation between the errors of two vectors", "1"),
     "spatial_resolution": ([], "integral of the errors' correlation along x or y", "px"),
     "rms_error": ([], "rms error of the twin's displacement components", "px"),
-    "mismatch_ratio": ([], "mismatch between the frames in the recording over that in the twin", "1"),
+    "mismatch_ratio": ([], "mismatch between the real frames over that of the twin before it was tuned to it", "1"),
+    "locking_amplitude": (["harmonic"], "amplitude of sin(π harmonic d) in the bias at a displacement of d px", "px"),
+    "reference_share": ([], "share of the noise's variance that all pairs have in common", "1"),
     "particle_diameter": ([], "e⁻² width of the particle images", "px"),
     "seeding": ([], "particles per pixel in an equivalent Gaussian light sheet", "1/px^2"),
     "noise": ([], "rms pixel noise over the rms of the particle pattern", "1"),
@@ -53,6 +58,9 @@ def evaluated_twin(images: xr.Dataset, *, windows: Sequence[int], seed: int, **o
     if not twins or not _fill(result, twins, evaluation, size, rng):
         message = "no twin could be made, because too few vectors are valid in the pairs that it is measured on"
         warnings.warn(f"{message}. Check those pairs, the mask and the windows.", DoubtfulResult, stacklevel=3)
+    else:
+        sample = images.isel(pair=slice(PATCHES))
+        result["reference_share"].values = np.array(reference_share(sample, evaluation))
     return result
 
 
@@ -69,6 +77,7 @@ def _unknown(lags: int, step: float) -> xr.Dataset:
     coords: dict[str, Any] = {}
     for name in ("lag", "lag_y", "lag_x"):
         coords |= coordinate(name, np.arange(lags + 1), "distance between two vectors, in grid steps", "1")
+    coords |= coordinate("harmonic", list(HARMONICS), "cycles of the bias in 2 px of displacement", "1")
     result = xr.Dataset(coords=coords, attrs={"vector_spacing": step})
     for name, (dims, meaning, units) in _VARIABLES.items():
         values = np.full([result.sizes[dim] for dim in dims], np.nan)
@@ -100,14 +109,12 @@ def _fill(result: xr.Dataset, twins: list[Twin], evaluation: Evaluator, size: in
     table = _error_correlation(error.reshape(2, len(twins), repeats, *error.shape[2:]), result.sizes["lag"])
     result["error_correlation_2d"].values, result["error_correlation"].values = table, table[0]
 
-    sigma = correlation_statistics(result.chunk(pair=repeats), vectors.chunk(pair=repeats)).compute()
-    scatter = np.hypot(sigma.sigma_dx.values, sigma.sigma_dy.values).reshape(len(twins), -1) / 2**0.5
+    typical = Traits(*np.median([twin.traits for twin in twins], axis=0)).scene((size, size))
+    result["locking_amplitude"].values = locking_amplitudes(typical, evaluation, rng)
     summary = {
         "spatial_resolution": (2 * table[0].sum() - 1) * result.vector_spacing,
         "rms_error": rms(error),
-        "mismatch_ratio": [
-            twin.scatter / np.nanmean(own) for twin, own in zip(twins, scatter, strict=True) if np.isfinite(own).any()
-        ],
+        "mismatch_ratio": [twin.mismatch for twin in twins if np.isfinite(twin.mismatch)] or np.nan,
         "particle_diameter": [scene.diameter for scene in scenes],
         "seeding": [scene.seeding for scene in scenes],
         "noise": [np.sqrt(twin.traits.read_noise + twin.traits.shot_noise) for twin in twins],

@@ -40,8 +40,8 @@ class Twin(NamedTuple):
 
     traits: Traits
     flow: Flow
-    scatter: float
-    """That of the real patch."""
+    mismatch: float
+    """The real patch's scatter over that which its traits predicted, before the twin's noise was tuned to it."""
 
 
 def twins_of(images: xr.Dataset, evaluation: Evaluator, size: int, rng: np.random.Generator) -> list[Twin]:
@@ -57,7 +57,7 @@ def in_threads(function: Callable[..., T], *arguments: Iterable[Any]) -> list[T]
 
 
 def _twin_of(evaluation: Evaluator, size: int, real: Likeness, rng: np.random.Generator) -> Twin:
-    flow, traits = linear(real.gradient, ((size - 1) / 2, (size - 1) / 2)), real.traits
+    flow, traits, mismatch = linear(real.gradient, ((size - 1) / 2, (size - 1) / 2)), real.traits, np.nan
     # Each estimate has its bias, from aliasing or interpolation. The twin's has the same, and shows its size.
     for round_ in range(_ROUNDS + 1):
         twin = _likeness(render_analogue_pair(flow, traits.scene((size, size)), rng), evaluation)
@@ -66,8 +66,9 @@ def _twin_of(evaluation: Evaluator, size: int, real: Likeness, rng: np.random.Ge
         if round_ < _ROUNDS:
             traits = traits.corrected(real.traits, twin.traits)
         else:
-            traits = traits.noisier(np.clip((real.scatter / twin.scatter) ** 2, 0.5, 2))
-    return Twin(traits, flow, real.scatter)
+            mismatch = real.scatter / twin.scatter
+            traits = traits.noisier(np.clip(mismatch**2, 0.5, 2))
+    return Twin(traits, flow, mismatch)
 
 
 def _patches(images: xr.Dataset, evaluation: Evaluator, size: int, rng: np.random.Generator) -> list[Likeness]:

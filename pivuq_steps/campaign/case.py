@@ -19,14 +19,20 @@ from pydantic import (
 )
 
 from pivuq_steps.bos.setup import PixelRange
-from pivuq_steps.errors import InputError
+from pivuq_steps.errors import InputError, concerning
 from pivuq_steps.io.pairing import Pairing
 from pivuq_steps.settings.base import Settings, as_list
+from pivuq_steps.settings.measured import quantity_in
 from pivuq_steps.settings.quantities import LENGTHS, RATES, SCALES, TIMES, in_si
 
 
 def _quantity(units: dict[str, float]) -> BeforeValidator:
     return BeforeValidator(partial(in_si, units=units), json_schema_input_type=float | str)
+
+
+def _measured(units: dict[str, float]) -> BeforeValidator:
+    """Like `_quantity`, for a key that `Case` also takes with its uncertainty."""
+    return BeforeValidator(partial(in_si, units=units), json_schema_input_type=float | str | dict[str, float | str])
 
 
 def _folder_name(name: str) -> str:
@@ -50,6 +56,7 @@ Positions = Annotated[
     BeforeValidator(as_list, json_schema_input_type=float | str | list[float | str]),
 ]
 
+_MEASURED = {"scale": SCALES, "dt": TIMES}
 _POINT = Annotated[list[FiniteFloat], Field(min_length=2, max_length=2)]
 _POLYGONS: TypeAdapter[Any] = TypeAdapter(list[Annotated[list[_POINT], Field(min_length=3)]])
 
@@ -137,10 +144,14 @@ class Case(Settings):
     """`pairs`: 1-2, 3-4. `sequence`: 1-2, 2-3. `reference`: `reference` against each."""
     reference: File | None = None
     """The first frame of every pair, with `pairing: reference`."""
-    scale: Annotated[float, Positive, _quantity(SCALES)] | None = None
-    """Metres per px. Without it, lengths stay in px."""
-    dt: Annotated[float, Positive, _quantity(TIMES)] | None = None
-    """Seconds between a pair's frames. Without it, time stays in pairs."""
+    scale: Annotated[float, Positive, _measured(SCALES)] | None = None
+    """Metres per px, or `{value, sigma}` like a [BOS quantity](bos.md). Without it, lengths stay in px."""
+    dt: Annotated[float, Positive, _measured(TIMES)] | None = None
+    """Seconds between a pair's frames, or `{value, sigma}`. Without it, time stays in pairs."""
+    sigma_scale: Annotated[float, Field(ge=0), _quantity(SCALES)] = 0.0
+    """The scale's standard uncertainty as a key of its own, as for a sample sheet."""
+    sigma_dt: Annotated[float, Field(ge=0), _quantity(TIMES)] = 0.0
+    """Likewise for `dt`."""
     rate: Annotated[float, Positive, _quantity(RATES)] | None = None
     """Pairs per second, for the integral time scale. For a `sequence` it defaults to 1 / `dt`."""
     mask: Annotated[Any, AfterValidator(_image_or_polygons)] = None
@@ -152,6 +163,20 @@ class Case(Settings):
     """Import vectors instead of evaluating; `images` is then optional."""
     averages: dict[Name, Region] = {}
     """Named lines or rectangles over which each pair's velocity is averaged."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _uncertainties_apart(cls, data: Any) -> Any:
+        """`scale: {value, sigma}` becomes `scale` and `sigma_scale`, and likewise for `dt`."""
+        for key, written in list(data.items()) if isinstance(data, dict) else ():
+            name = str(key).lower()
+            if name in _MEASURED and isinstance(written, dict):
+                if data.get(f"sigma_{name}") is not None:
+                    raise InputError(f'the uncertainty of "{name}" is given twice. Leave out "sigma_{name}"')
+                with concerning(name):
+                    quantity = quantity_in(_MEASURED[name], written)
+                data = data | {key: quantity.value, f"sigma_{name}": quantity.standard}
+        return data
 
     @field_validator("averages", mode="before")
     @classmethod
@@ -169,6 +194,12 @@ class Case(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        for name in _MEASURED:
+            value, sigma = getattr(self, name), getattr(self, f"sigma_{name}")
+            if sigma and not sigma < (value or 0):
+                raise InputError(
+                    f'the uncertainty of "{name}" is {sigma:g} in SI units, but "{name}" is {value or "not given"}. Give each its unit'
+                )
         if self.images is None and self.vectors is None:
             raise InputError('it has neither "images" nor "vectors". Give at least one')
         if (self.pairing == "reference") != (self.reference is not None):

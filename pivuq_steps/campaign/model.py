@@ -81,6 +81,8 @@ class Uncertainty(_Methods):
     """The methods to run on each case that has images."""
     propagate: Propagated = "correlation_statistics"
     """Whose sigmas go into the fields. A case that lacks them takes its first method, or else `imported`."""
+    resolution: bool = True
+    """Whether to estimate the [error from unresolved scales](resolution.md). `false` leaves it out of the totals."""
     error_correlation: list[Annotated[float, Field(ge=-1, le=1)]] | None = None
     """ρ between errors 0, 1, 2, ... vectors apart, starting with 1. Without it, ρ is measured on the twin."""
     component_correlation: Annotated[float, Field(ge=-1, le=1)] = 0.0

@@ -35,6 +35,9 @@ class Plan:
     def is_imported(self, case: str) -> bool:
         return bool(self.recordings[case].tables)
 
+    def estimates_resolution(self, case: str) -> bool:
+        return self.campaign.uncertainty.resolution and self.has_images(case)
+
     def batches(self, case: str) -> list[str]:
         """Their members stay the same when files are appended."""
         return [f"{index:05d}" for index in range(-(-len(self.recordings[case]) // self.campaign.execution.batch_size))]

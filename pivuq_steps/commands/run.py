@@ -38,6 +38,7 @@ def progress_of(plan: Plan) -> RunProgress:
     stages = []
     for case in plan.recordings:
         on_images = ["dewarp", *plan.computed_methods(case)] if plan.has_images(case) else []
+        on_images += ["resolution"] if plan.estimates_resolution(case) else []
         stages += [plan.vector_stage(case), *on_images] * len(plan.batches(case))
     return RunProgress(sum(map(len, plan.recordings.values())), len(stages), set(stages))
 

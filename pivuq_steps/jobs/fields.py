@@ -10,7 +10,13 @@ from pivuq_steps.propagation.velocity import velocity
 
 def run(job: Job) -> None:
     settings, displacement = job.settings, job.open("displacement")
-    fields = velocity(displacement, job.open("uncertainty"), scale=settings["scale"], dt=settings["dt"])
+    fields = velocity(
+        displacement,
+        job.open("uncertainty"),
+        resolution=job.open("resolution") if "resolution" in job.inputs else None,
+        calibration=twin_findings(job),
+        **{key: settings[key] for key in ("scale", "dt", "sigma_scale", "sigma_dt")},
+    )
     correlation = error_correlation(job, displacement)
     job.write(
         xr.merge(
@@ -28,6 +34,14 @@ def error_correlation(job: Job, displacement: xr.Dataset) -> ErrorCorrelation:
     """The user's, or else the twin's, or else that of the windows."""
     if (lags := job.settings["error_correlation"]) is not None:
         return ErrorCorrelation.from_lags(lags)
-    if "twin" in job.inputs and (twin := job.open_unchunked(job.inputs["twin"])).error_correlation.notnull().all():
+    twin = twin_findings(job)
+    if twin is not None and displacement.source == "evaluated" and twin.error_correlation.notnull().all():
         return ErrorCorrelation.from_calibration(twin)
     return ErrorCorrelation.of(displacement)
+
+
+def twin_findings(job: Job) -> xr.Dataset | None:
+    """What the twin has shown, without its images and vectors."""
+    if "twin" not in job.inputs:
+        return None
+    return job.open_unchunked(job.inputs["twin"]).drop_dims(["pair", "y", "x"], errors="ignore").load()

@@ -1,8 +1,15 @@
-"""The time statistics of a case."""
+"""The time statistics of a case, and its budget."""
 
+import json
+
+from pivuq_steps.datasets.sampling import sampled
 from pivuq_steps.jobs.job import Job
+from pivuq_steps.propagation.shares import budget_of, budget_variables
 from pivuq_steps.propagation.statistics import statistics
 
 
 def run(job: Job) -> None:
-    job.write(statistics(job.open_unchunked(job.inputs["fields"]), **job.settings))
+    fields = job.open_unchunked(job.inputs["fields"])
+    result = statistics(fields, **job.settings).compute()
+    budget = budget_of(sampled(fields, *budget_variables(fields)), result)
+    job.write(result.assign_attrs(budget=json.dumps(budget._asdict())))

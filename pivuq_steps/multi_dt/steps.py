@@ -17,6 +17,7 @@ from pivuq_steps.multi_dt.reference import compared
 from pivuq_steps.multi_dt.regression import regression
 from pivuq_steps.multi_dt.samples import FEWEST_FOR_MEAN, FEWEST_FOR_STRESS, Samples
 from pivuq_steps.multi_dt.sine_fit import sine_fit
+from pivuq_steps.multi_dt.totals import with_group_totals
 from pivuq_steps.propagation.statistics import statistics as statistics_of
 from pivuq_steps.propagation.units import velocity_unit
 
@@ -68,6 +69,7 @@ def correct_peak_locking(
         result.update(component)
         if reference is not None:
             result.update(compared(component, standard, reference, name, exact=form == "paper"))
+    result = with_group_totals(result, series, [fields[dt] for dt in times], series["dt"] / (scale or 1))
     return result.transpose("dt", ...)
 
 

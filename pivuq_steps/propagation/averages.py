@@ -13,6 +13,7 @@ from pivuq_steps.datasets.per_pair import per_pair
 from pivuq_steps.errors import InputError
 from pivuq_steps.propagation.budget import parts_of, sources_of, with_parts
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation, spacing
+from pivuq_steps.propagation.setup_errors import with_setup
 from pivuq_steps.propagation.units import velocity_unit
 
 Extent = float | tuple[float, float] | None
@@ -45,7 +46,7 @@ def spatial_average(
     -------
     xarray.Dataset
         The means with ``sigma_*`` and ``total_sigma_*``, in the units of `fields`. The total's parts are ``random``
-        and, if `fields` has an estimate of it, ``resolution``.
+        and, as far as `fields` has them, ``resolution``, ``bias`` and ``setup``.
     """
     require(fields, "fields", "u", "v", "sigma_u", "sigma_v", "x", "y")
     present = fields.u.notnull() & fields.v.notnull()
@@ -77,7 +78,9 @@ def spatial_average(
         if "resolution" in parts and f"missed_{name}" in fields:
             inputs = [(array, VECTORS) for array in (parts["resolution"], fields[f"missed_{name}"], present)]
             totals["resolution"] = per_pair(partial(_resolution_of_mean, correlation), inputs, [((), np.float64)])
-        result = with_parts(result, name, **totals)
+        if f"bias_{name}" in fields:
+            totals["bias"] = abs(fields[f"bias_{name}"].where(present).mean(VECTORS))
+        result = with_setup(with_parts(result, name, **totals), name, fields)
     return result.assign_attrs(sources_of(result))
 
 

@@ -10,6 +10,7 @@ from pivuq_steps.datasets.labels import labelled
 
 SOURCE_ATTRIBUTES = ("sources_included", "sources_left_out")
 """A dataset's attributes that name, between spaces, the sources that its totals do and do not hold."""
+_EXPECTED = ("resolution", "bias", "setup")
 
 
 def parts_of(dataset: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
@@ -37,6 +38,6 @@ def with_parts(dataset: xr.Dataset, name: str, **parts: xr.DataArray) -> xr.Data
 def sources_of(fields: xr.Dataset) -> dict[str, str]:
     """The `SOURCE_ATTRIBUTES` for the parts that the uncertainty of `u` has in `fields`."""
     included = list(parts_of(fields, "u")) if "sigma_u" in fields else ["random"]
-    expected = dict.fromkeys([*fields.attrs.get("sources_left_out", "").split(), "resolution"])
+    expected = dict.fromkeys([*fields.attrs.get("sources_left_out", "").split(), *_EXPECTED])
     left_out = [source for source in expected if source not in included]
     return dict(zip(SOURCE_ATTRIBUTES, (" ".join(included), " ".join(left_out)), strict=True))

@@ -7,6 +7,7 @@ from pivuq_steps.datasets.checks import require
 from pivuq_steps.datasets.labels import measured
 from pivuq_steps.propagation.budget import parts_of, with_parts
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation, spacing
+from pivuq_steps.propagation.setup_errors import with_setup
 from pivuq_steps.propagation.truncation import Term, truncation_variance
 from pivuq_steps.propagation.units import time_unit
 
@@ -25,8 +26,8 @@ def vorticity(fields: xr.Dataset, correlation: ErrorCorrelation) -> xr.Dataset:
     -------
     xarray.Dataset
         ``vorticity``, ``sigma_vorticity`` and ``total_sigma_vorticity`` in 1/s; counter-clockwise is positive. They
-        are NaN on the rim and beside gaps. The total's parts are ``random``, ``truncation`` and, if `fields` has an
-        estimate of it, ``resolution``.
+        are NaN on the rim and beside gaps. The total's parts are ``random``, ``truncation`` and, as far as `fields`
+        has them, ``resolution``, ``bias`` and ``setup``.
     """
     return _gradient(fields, "vorticity", "vorticity", [Term(1, "v", "x"), Term(-1, "u", "y")], correlation)
 
@@ -54,13 +55,15 @@ def _gradient(
     fields: xr.Dataset, name: str, meaning: str, terms: list[Term], correlation: ErrorCorrelation
 ) -> xr.Dataset:
     """The sum of several derivatives, with its uncertainties."""
-    values, variances, random_variances = [], [], []
+    values, biases, variances, random_variances = [], [], [], []
     for sign, component, dim in terms:
         require(fields, "fields", component, f"sigma_{component}", dim)
         velocity = fields[component]
         present = ~np.isnan(velocity)  # a masked point has no derivative, even between two measured ones
         span, rho = 2 * spacing(fields[dim]), correlation.along(dim, 2)
-        values.append(sign * ((velocity.shift({dim: -1}) - velocity.shift({dim: 1})) / span).where(present))
+        values.append((sign * _difference(velocity, dim) / span).where(present))
+        if f"bias_{component}" in fields:  # that of a replaced vector is unknown, and small beside its error
+            biases.append((sign * _difference(fields[f"bias_{component}"].fillna(0), dim) / span).where(present))
         variances.append((_variance_of_difference(fields[f"sigma_{component}"], dim, rho) / span**2).where(present))
         random = parts_of(fields, component)["random"]
         random_variances.append((_variance_of_difference(random, dim, rho) / span**2).where(present))
@@ -70,8 +73,15 @@ def _gradient(
     variance_parts = {"random": random, "truncation": truncation}
     if f"missed_{name}_rms" in fields:  # which holds the truncation too, wherever the images show it above their noise
         variance_parts["resolution"] = (fields[f"missed_{name}_rms"] ** 2 - truncation).clip(min=0)
+    if biases:
+        variance_parts["bias"] = sum(biases[1:], biases[0]) ** 2
     result = measured(name, value, variance**0.5, meaning, f"1/{time_unit(fields.u)}")
-    return with_parts(result, name, **{source: part**0.5 for source, part in variance_parts.items()})
+    result = with_parts(result, name, **{source: part**0.5 for source, part in variance_parts.items()})
+    return with_setup(result, name, fields, scale=0)  # the scale is in the velocities and in their distance alike
+
+
+def _difference(values: xr.DataArray, dim: str) -> xr.DataArray:
+    return values.shift({dim: -1}) - values.shift({dim: 1})
 
 
 def _variance_of_difference(sigma: xr.DataArray, dim: str, rho: float) -> xr.DataArray:

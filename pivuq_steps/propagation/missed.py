@@ -30,13 +30,13 @@ class Series(NamedTuple):
     """The share of the random variance that is noise: (points, time)."""
 
 
-def shortfalls(series: Series, forms: list[np.ndarray]) -> np.ndarray:
+def shortfalls(series: Series, forms: list[np.ndarray], *, steady_noise: bool) -> np.ndarray:
     """The true less the measured value, and its standard error: (points, 2 + len(forms), 2).
 
     They are for both means, and then for each moment Σ form[i, j] u'ᵢ u'ⱼ. A mean's is zero unless the series shows it.
     """
     with np.errstate(invalid="ignore", divide="ignore"):
-        means = [_steady(*component) for component in zip(series.missed, series.resolution, strict=True)]
+        means = [_steady(*component, steady_noise) for component in zip(series.missed, series.resolution, strict=True)]
         u, r = (values - _mean(values)[..., None] for values in (series.velocity, series.missed))
         count = np.isfinite(r[0]).sum(axis=-1, keepdims=True)
         unbiased = count / (count - 1)
@@ -55,11 +55,12 @@ def shortfalls(series: Series, forms: list[np.ndarray]) -> np.ndarray:
     return np.array([*means, *moments]).transpose(2, 0, 1)
 
 
-def _steady(missed: np.ndarray, resolution: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _steady(missed: np.ndarray, resolution: np.ndarray, steady_noise: bool) -> tuple[np.ndarray, np.ndarray]:
     """The mean of `missed` without its chance part; unless it is clear, no larger than single pairs allow."""
     mean, error = _mean_and_error(missed)
     size = np.sqrt(np.maximum(mean**2 - error**2, 0))
     clear = np.abs(mean) > error * stdtrit(np.isfinite(missed).sum(axis=-1) - 1, _CONFIDENCE)
+    clear &= not steady_noise  # the probe's mean would show that noise just as clearly
     return np.sign(mean) * np.where(clear, size, np.minimum(size, np.sqrt(_mean(resolution**2)))), error
 
 

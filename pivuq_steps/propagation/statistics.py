@@ -11,7 +11,14 @@ from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import labelled, measured
 from pivuq_steps.errors import InputError
 from pivuq_steps.propagation.budget import sources_of
+from pivuq_steps.propagation.lasting import BIAS_INPUTS, with_locking, with_setup_errors
 from pivuq_steps.propagation.moments import Moment, estimates
+from pivuq_steps.propagation.shared_frames import (
+    EQUAL_FRAMES,
+    with_cancelling_noise,
+    with_reference_noise,
+    without_steady_noise,
+)
 from pivuq_steps.propagation.statistics_totals import RESOLUTION_INPUTS, with_totals
 from pivuq_steps.propagation.units import velocity_unit
 
@@ -24,6 +31,7 @@ def statistics(
     rate: float | None = None,
     component_correlation: float = 0.0,
     form: Literal["calibrated", "paper"] = "calibrated",
+    pairing: Literal["pairs", "sequence", "reference"] = "pairs",
 ) -> xr.Dataset:
     """Means, Reynolds stresses, TKE, turbulence intensity, integral time scales and N_eff, with uncertainties.
 
@@ -38,16 +46,21 @@ def statistics(
     form
         "paper" assumes Gaussian fluctuations and gives every statistic the mean's N_eff, summed to the
         autocorrelation's first zero.
+    pairing
+        How the frames were paired. The noise of a "reference" stays in the mean and is not in the stresses, and that
+        of a frame in a "sequence" drops out of the mean.
 
     Returns
     -------
     xarray.Dataset
         Each statistic with ``sigma_*``, its sampling error, and ``total_sigma_*``, its standard uncertainty against
-        the true value. The total's parts are ``random``, ``noise`` (which inflates the uncorrected stresses) and
-        ``resolution``. ``R_uu_unresolved``, ``R_vv_unresolved`` and ``tke_unresolved`` are what the windows miss, to be
-        added to the ``*_corrected`` ones; they are NaN unless `fields` has a resolution estimate.
+        the true value. The total's parts are ``random``, ``noise`` (which inflates the uncorrected stresses),
+        ``resolution``, ``bias``, ``reference`` and ``setup``. ``R_uu_unresolved``, ``R_vv_unresolved`` and
+        ``tke_unresolved`` are what the windows miss, to be added to the ``*_corrected`` ones; they are NaN unless
+        `fields` has a resolution estimate.
     """
     require_choice("form", form, "calibrated", "paper")
+    require_choice("pairing", pairing, "pairs", "sequence", "reference")
     names = "uvw" if "w" in fields else "uv"
     require(fields, "fields", *names)
     if "pair" not in fields.u.dims:
@@ -55,7 +68,10 @@ def statistics(
     if rate is not None and not 0 < rate < np.inf:
         raise InputError(f"rate must be a positive number, not {rate}.")
     inputs = [*names, *(f"sigma_{name}" for name in names), "flag"]
-    fields = _in_tiles(fields[[name for name in (*inputs, *RESOLUTION_INPUTS) if name in fields]])
+    sources = sources_of(fields)
+    whole = _in_tiles(fields[[name for name in (*inputs, *RESOLUTION_INPUTS, *BIAS_INPUTS) if name in fields]])
+    steady = float(fields.attrs.get("reference_share", EQUAL_FRAMES)) if pairing == "reference" else 0.0
+    fields = without_steady_noise(whole, steady) if steady else whole
     present = (abs(fields[list(names)]) < np.inf).to_dataarray().all("variable")
     if "flag" in fields:
         present &= fields.flag == Flag.MEASURED
@@ -96,7 +112,13 @@ def statistics(
     intensity = result.turbulence_intensity**0.5  # so far its square
     sigma = result.sigma_turbulence_intensity / (2 * intensity.where(intensity > 0))
     result.update(measured("turbulence_intensity", intensity, sigma, "turbulence intensity", speed))
-    return with_totals(result, fields, present).assign_attrs(sources_of(fields), form=form)
+    result = with_locking(with_totals(result, fields, present, steady_noise=steady > 0), fields, present)
+    if pairing == "reference":
+        result = with_reference_noise(result, whole, present, steady)
+        sources["sources_included"] += " reference"
+    elif pairing == "sequence":
+        result = with_cancelling_noise(result, fields, present)
+    return with_setup_errors(result, fields).assign_attrs(sources, form=form)
 
 
 def _moments_of(names: str, component_correlation: float) -> dict[str, tuple[Moment, str]]:

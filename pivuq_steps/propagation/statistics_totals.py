@@ -26,8 +26,11 @@ _CHANCE = 2  # standard errors; with fewer, the probe's noise would inflate the 
 _MODEL_ERROR = 0.2  # of a missed variance, as a standard uncertainty: its spread in benchmarks/resolution.py
 
 
-def with_totals(result: xr.Dataset, fields: xr.Dataset, present: xr.DataArray) -> xr.Dataset:
-    """The statistics `result` of the `present` vectors of `fields`, with the totals and the unresolved stresses."""
+def with_totals(result: xr.Dataset, fields: xr.Dataset, present: xr.DataArray, *, steady_noise: bool) -> xr.Dataset:
+    """The statistics `result` of the `present` vectors of `fields`, with the totals and the unresolved stresses.
+
+    `steady_noise` says that some of the noise is the same in all pairs.
+    """
     for name in [str(name) for name in result.data_vars]:
         if name.startswith(("mean_", "t_int_", "R_", "tke")):
             result = with_parts(result, name)
@@ -37,7 +40,7 @@ def with_totals(result: xr.Dataset, fields: xr.Dataset, present: xr.DataArray) -
     for name in _UNRESOLVED:
         result = _with_unresolved(result, name, unknown, unknown, unknown)
     if all(name in fields for name in RESOLUTION_INPUTS):
-        return _with_resolution(result, noise, _shortfalls(fields, present))
+        return _with_resolution(result, noise, _shortfalls(fields, present, steady_noise))
     return result
 
 
@@ -49,7 +52,7 @@ def _with_resolution(result: xr.Dataset, noise: dict[str, xr.DataArray], table: 
         stated_noise = noise[name].fillna(0)
         # The totals count what the windows miss only as far as it stands out from its own sampling error.
         missed = shortfall + stated_noise
-        missed = np.sign(missed) * (missed**2 - (_CHANCE * error) ** 2).clip(min=0) ** 0.5
+        missed = xr.ufuncs.sign(missed) * (missed**2 - (_CHANCE * error) ** 2).clip(min=0) ** 0.5
         doubt = _MODEL_ERROR * (abs(missed) + form[0, 0] * steady_u**2 + form[1, 1] * steady_v**2)
         # Noise adds to a variance and the windows take from it. What is left is put down to the larger of the two.
         net = missed - stated_noise
@@ -89,12 +92,14 @@ def _with_unresolved(
     return with_parts(result, name, resolution=doubt)
 
 
-def _shortfalls(fields: xr.Dataset, present: xr.DataArray) -> xr.DataArray:
+def _shortfalls(fields: xr.Dataset, present: xr.DataArray, steady_noise: bool) -> xr.DataArray:
     def on_tile(used: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
         used = used & np.isfinite(arrays).all(axis=0)
         *pairs, noise_share = np.where(used, arrays, np.nan).astype(float).reshape(len(arrays), -1, used.shape[-1])
         velocity, missed, random, resolution = np.reshape(pairs, (4, 2, *noise_share.shape))
-        table = shortfalls(Series(velocity, missed, random, resolution, noise_share), list(_FORMS.values()))
+        table = shortfalls(
+            Series(velocity, missed, random, resolution, noise_share), list(_FORMS.values()), steady_noise=steady_noise
+        )
         return table.reshape(*used.shape[:-1], *table.shape[1:])
 
     arrays = [fields[name] for name in ("u", "v", *RESOLUTION_INPUTS)]

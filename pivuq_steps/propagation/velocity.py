@@ -6,7 +6,9 @@ import xarray as xr
 from pivuq_steps.datasets.checks import require
 from pivuq_steps.datasets.labels import coordinate, labelled, measured
 from pivuq_steps.errors import InputError
+from pivuq_steps.propagation.bias import locking_bias
 from pivuq_steps.propagation.budget import sources_of, with_parts
+from pivuq_steps.propagation.setup_errors import SETUP_ATTRIBUTES, with_setup
 from pivuq_steps.propagation.units import time_unit
 
 
@@ -15,8 +17,11 @@ def velocity(
     uncertainty: xr.Dataset,
     *,
     resolution: xr.Dataset | None = None,
+    calibration: xr.Dataset | None = None,
     scale: float | None = None,
     dt: float | None = None,
+    sigma_scale: float = 0.0,
+    sigma_dt: float = 0.0,
 ) -> xr.Dataset:
     """Velocities and their uncertainties, with x to the right and y up from the bottom left pixel's centre.
 
@@ -27,18 +32,23 @@ def velocity(
     uncertainty
         ``sigma_dx`` and ``sigma_dy`` in px, by any method.
     resolution
-        From `resolution_error`. Without it, each total equals its sigma.
+        From `resolution_error`. Without it, the totals leave out the scales that the windows miss.
+    calibration
+        From `calibrate`. Without it, the totals leave out peak locking.
     scale, dt
-        In m per px and in s, both taken as exact. They default to those of an imported file. Without them lengths
+        In m per px and in s. They default to those of an imported file. Without them lengths
         stay in px and time in pairs.
+    sigma_scale, sigma_dt
+        Their standard uncertainties, in the same units.
 
     Returns
     -------
     xarray.Dataset
         ``u``, ``v``, ``flag``, and for each component ``sigma_*``, ``total_sigma_*`` and the total's parts
-        ``random_sigma_*`` and ``resolution_sigma_*``. The attributes ``sources_included`` and ``sources_left_out``
-        name the parts. With `resolution`, also what later steps need of it: ``missed_u``, ``missed_v`` (true less
-        measured), ``missed_vorticity_rms``, ``missed_divergence_rms`` and ``noise_share``.
+        ``random_sigma_*``, ``resolution_sigma_*``, ``bias_sigma_*`` and ``setup_sigma_*``. The attributes
+        ``sources_included`` and ``sources_left_out`` say which there are. With `calibration`, also ``bias_u`` and
+        ``bias_v`` (measured less true). With `resolution`, also what later steps need of it: ``missed_u``,
+        ``missed_v`` (true less measured), ``missed_vorticity_rms``, ``missed_divergence_rms`` and ``noise_share``.
     """
     require(displacement, "displacement", "dx", "dy", "flag", "x", "y")
     require(uncertainty, "uncertainty", "sigma_dx", "sigma_dy")
@@ -46,6 +56,7 @@ def velocity(
         if value is not None and not 0 < value < np.inf:
             raise InputError(f"{name} must be a positive number, not {value}.")
     scale, dt = scale or displacement.attrs.get("scale"), dt or displacement.attrs.get("dt")
+    setup = _relative_sigmas((scale, dt), (sigma_scale, sigma_dt))
     length, time = ("px" if scale is None else "m"), ("pair" if dt is None else "s")
     factor, units = float((scale or 1) / (dt or 1)), f"{length}/{time}"
 
@@ -60,15 +71,36 @@ def velocity(
         fields = with_parts(fields, name)
     if resolution is not None:
         fields = _with_resolution(fields, resolution, factor, float(dt or 1))
+    if (bias := locking_bias(displacement, calibration)) is not None:
+        for name, signed in (("u", bias.bias_dx * factor), ("v", bias.bias_dy * -factor)):
+            fields = with_parts(fields, name, bias=abs(signed))
+            fields[f"bias_{name}"] = labelled(signed, f"bias of {name} from peak locking", units)
+    fields.attrs = {name: float(value) for name, value in (("scale", scale), ("dt", dt)) if value and value != 1}
+    fields.attrs |= setup
+    for name in "uvw"[: len(parts)]:
+        fields = with_setup(fields, name, fields)
+    if calibration is not None and np.isfinite(share := float(calibration.get("reference_share", np.nan))):
+        fields.attrs["reference_share"] = share
     fields = fields.isel(y=slice(None, None, -1))
     x, rows = fields.x.values - displacement.attrs.get("left_column", 0), fields.y.values
     y = displacement.attrs.get("bottom_row", rows[0] + rows[-1]) - rows
-    fields.attrs = {name: float(value) for name, value in (("scale", scale), ("dt", dt)) if value and value != 1}
     fields.attrs |= sources_of(fields)
     return fields.assign_coords(
         coordinate("x", x * (scale or 1), "position to the right", length)
         | coordinate("y", y * (scale or 1), "position upward", length)
     )
+
+
+def _relative_sigmas(values: tuple[float | None, ...], sigmas: tuple[float, ...]) -> dict[str, float]:
+    """Of the scale and of dt, as the fields' attributes."""
+    relative = {}
+    for key, value, sigma in zip(SETUP_ATTRIBUTES, values, sigmas, strict=True):
+        name = key.removeprefix("relative_sigma_")
+        if sigma and not (value and 0 < sigma < value):
+            raise InputError(f"sigma_{name} must be from 0 to below {name}, in the same unit, not {sigma}.")
+        if sigma and value:
+            relative[key] = float(sigma / value)
+    return relative
 
 
 def _with_resolution(fields: xr.Dataset, resolution: xr.Dataset, factor: float, dt: float) -> xr.Dataset:

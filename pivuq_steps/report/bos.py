@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
+from pivuq_steps.datasets.sampling import sampled
 from pivuq_steps.report.content import Concern, Facts, Level, Panel, Section, Subject, Verdict
 from pivuq_steps.report.drawing import bars, finished, place, plot, profile, styled
 from pivuq_steps.report.maps import beside_sigma
-from pivuq_steps.report.sampling import finite, fullest, median, sampled
+from pivuq_steps.report.sampling import finite, fullest, median
 from pivuq_steps.report.wording import listed, number, percent, spoken
 
 _READ = ("density", "sigma_density", "density_low95", "density_high95", "sigma_density_linear", "budget_total")

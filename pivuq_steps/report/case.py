@@ -7,10 +7,11 @@ import numpy as np
 import xarray as xr
 
 from pivuq_steps.calibration.advice import findings
+from pivuq_steps.datasets.sampling import sampled
 from pivuq_steps.report.case_figures import field_sections, method_ranges, series_sections, unresolved_map
 from pivuq_steps.report.content import Concern, Facts, Section, Subject, Verdict
 from pivuq_steps.report.drawing import styled
-from pivuq_steps.report.sampling import finite, finite_rms, median, sampled
+from pivuq_steps.report.sampling import finite, finite_rms, median
 from pivuq_steps.report.verdict import outcome, typical, verdict
 from pivuq_steps.report.wording import UNKNOWN, capital, counted, number, percent, spoken
 from pivuq_steps.uncertainty.methods import rests_on_twin

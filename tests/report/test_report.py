@@ -9,6 +9,7 @@ from PIL import Image
 
 import pivuq_steps as steps
 from pivuq_steps.datasets.labels import displacement_dataset, displacement_uncertainty, pair_coordinate
+from pivuq_steps.datasets.sampling import SAMPLED_PAIRS
 from pivuq_steps.report.bos import bos_subject
 from pivuq_steps.report.case import CaseReport
 from pivuq_steps.report.content import Verdict
@@ -16,7 +17,7 @@ from pivuq_steps.report.drawing import styled
 from pivuq_steps.report.maps import mapped
 from pivuq_steps.report.multi_dt import multi_dt_subject
 from pivuq_steps.report.paragraph import paragraphs, references
-from pivuq_steps.report.sampling import LONGEST_SERIES, SAMPLED_PAIRS
+from pivuq_steps.report.sampling import LONGEST_SERIES
 from pivuq_steps.report.wording import number, percent
 
 STATISTICS = "correlation_statistics"

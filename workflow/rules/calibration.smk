@@ -71,9 +71,11 @@ rule calibration:
 
 
 rule diagnostics:
-    """Peak locking, saturation, outliers and unresolved scales, with advice."""
+    """Peak locking, saturation, a static pattern, outliers and unresolved scales, with advice."""
     input:
         DEMO_RECORDINGS,
+        measured_background(),
+        with_resolution(),
         only_if(lambda w: plan.has_images(w.case), calibration="cases/{case}/calibration.zarr"),
         displacement="cases/{case}/displacement.zarr",
         uncertainty=lambda w: propagated_sigmas(w.case),
@@ -86,7 +88,8 @@ rule diagnostics:
         runtime=runtime(plan, "twin"),
     params:
         job=job_code("diagnostics"),
-        layout=lambda w: image_layout(plan, w.case, SAMPLE, raw=True),  # a background would hide saturation
+        layout=lambda w: image_layout(plan, w.case, SAMPLE),
+        fixed_scene=lambda w: is_schlieren(w.case),
         settings=lambda w: {"method": plan.propagated(w.case), "form": plan.form(plan.propagated(w.case))},
     run:
         workers.run(locals())

@@ -64,6 +64,14 @@ def measured_background():
     return only_if(lambda w: cases[w.case].measures_background, background="cases/{case}/background.zarr")
 
 
+def with_resolution():
+    return only_if(lambda w: plan.estimates_resolution(w.case), resolution="cases/{case}/resolution.zarr")
+
+
+def is_schlieren(case):
+    return any(measurement.case == case for measurement in campaign.bos.values())
+
+
 def batch_vectors(w):
     """A batch's displacements, whether evaluated or imported."""
     return f"cases/{w.case}/batches/{plan.vector_stage(w.case)}/{w.batch}.zarr"

@@ -18,7 +18,7 @@ rule gather:
     log:
         "logs/{case}/gather-{store}.log",
     wildcard_constraints:
-        store="|".join(["displacement", "imported", *METHODS]),
+        store="|".join(["displacement", "imported", "resolution", *METHODS]),
     priority: Priority.RESULTS
     resources:
         mem_mb=memory(plan, "vectors"),

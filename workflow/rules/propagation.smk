@@ -3,14 +3,15 @@ ask_for("cases/{case}/statistics.zarr")
 ask_for("cases/{case}/averages.zarr", when=lambda case: cases[case].averages)
 
 
-def measures_error_correlation(w):
-    return campaign.uncertainty.error_correlation is None and not plan.is_imported(w.case)
+def with_twin():
+    return only_if(lambda w: plan.has_images(w.case), twin="cases/{case}/twin/twin.zarr")
 
 
 rule fields:
     """Velocity, vorticity and divergence with their uncertainties."""
     input:
-        only_if(measures_error_correlation, twin="cases/{case}/twin/twin.zarr"),
+        with_resolution(),
+        with_twin(),
         displacement="cases/{case}/displacement.zarr",
         uncertainty=lambda w: propagated_sigmas(w.case),
     output:
@@ -27,6 +28,9 @@ rule fields:
         settings=lambda w: {
             "scale": cases[w.case].scale,
             "dt": cases[w.case].dt,
+            "resolution": plan.estimates_resolution(w.case),
+            "sigma_scale": cases[w.case].sigma_scale,
+            "sigma_dt": cases[w.case].sigma_dt,
             "propagate": plan.propagated(w.case),
             "error_correlation": campaign.uncertainty.error_correlation,
         },
@@ -55,6 +59,7 @@ rule statistics:
         job=job_code("statistics"),
         settings=lambda w: {
             "form": campaign.statistics.form,
+            "pairing": cases[w.case].pairing,
             "rate": pairs_per_second(cases[w.case]),
             "component_correlation": campaign.uncertainty.component_correlation,
         },
@@ -65,7 +70,7 @@ rule statistics:
 rule averages:
     """Each pair's mean velocity over the case's lines and regions."""
     input:
-        only_if(measures_error_correlation, twin="cases/{case}/twin/twin.zarr"),
+        with_twin(),
         displacement="cases/{case}/displacement.zarr",
         fields="cases/{case}/fields.zarr",
     output:

@@ -13,7 +13,7 @@ def subject_results(w):
 def about_subject(w):
     """What the report needs to know, and the stores do not say."""
     if w.kind == "cases":
-        return {"schlieren": any(measurement.case == w.name for measurement in campaign.bos.values())}
+        return {"schlieren": is_schlieren(w.name)}
     return {"cases": campaign.multi_dt[w.name].cases} if w.kind == "multi_dt" else {}
 
 

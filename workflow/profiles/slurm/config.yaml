@@ -12,6 +12,7 @@ groups: # connected jobs of one group go to the queue as one
   - snr=batch
   - moment_of_correlation=batch
   - image_matching=batch
+  - resolution=batch
   - twin=twin
   - trial=twin
   - calibration=twin

@@ -1,0 +1,11 @@
+"""The error from unresolved scales in one batch."""
+
+from pivuq_steps.jobs.images import images_of
+from pivuq_steps.jobs.job import Job
+from pivuq_steps.resolution.steps import resolution_error
+
+
+def run(job: Job) -> None:
+    displacement = job.open("displacement").persist().chunk(pair=1)
+    random = job.open("random").persist().chunk(pair=1) if "random" in job.inputs else None
+    job.write(resolution_error(images_of(job), displacement, random))

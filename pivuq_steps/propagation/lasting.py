@@ -1,0 +1,45 @@
+"""The parts of a time statistic's uncertainty that more pairs do not lessen, apart from unresolved scales."""
+
+import numpy as np
+import xarray as xr
+
+from pivuq_steps.propagation.budget import with_parts
+from pivuq_steps.propagation.setup_errors import with_setup
+
+BIAS_INPUTS = ("bias_u", "bias_v")
+
+
+def with_locking(result: xr.Dataset, fields: xr.Dataset, present: xr.DataArray) -> xr.Dataset:
+    """Add the part "bias" to the statistics `result` of the `present` vectors: what their bias changes of each.
+
+    In a steady flow that is the bias itself. Fluctuations of a pixel or more average it out of the mean.
+    """
+    if not all(name in fields for name in BIAS_INPUTS):
+        return result
+    count = result.n_valid.where(result.n_valid > 0)
+    velocity, bias = {}, {}
+    for name in "uv":
+        mean_bias = fields[f"bias_{name}"].where(present).sum("pair") / count
+        result = with_parts(result, f"mean_{name}", bias=abs(mean_bias))
+        velocity[name], bias[name] = fields[name] - result[f"mean_{name}"], fields[f"bias_{name}"] - mean_bias
+
+    def excess(i: str, j: str) -> xr.DataArray:
+        """The measured covariance less that of the velocities without their bias."""
+        terms = velocity[i] * bias[j] + bias[i] * velocity[j] - bias[i] * bias[j]
+        return terms.where(present).sum("pair") / (count - 1).where(count > 1)
+
+    uu, vv = excess("u", "u"), excess("v", "v")
+    for name, change in {"R_uu": uu, "R_vv": vv, "R_uv": excess("u", "v"), "tke": (uu + vv) * 3 / 4}.items():
+        result = with_parts(with_parts(result, name, bias=abs(change)), f"{name}_corrected", bias=abs(change))
+    intensity = result.turbulence_intensity
+    unbiased = np.sqrt((intensity**2 - (uu + vv) / 2).clip(min=0))
+    return with_parts(result, "turbulence_intensity", bias=abs(intensity - unbiased))
+
+
+def with_setup_errors(result: xr.Dataset, fields: xr.Dataset) -> xr.Dataset:
+    """Add the part "setup" to each velocity and each stress."""
+    for name in [str(name) for name in result.data_vars if f"total_sigma_{name}" in result]:
+        if not name.startswith("t_int_"):
+            power = 2 if name.startswith(("R_", "tke")) else 1
+            result = with_setup(result, name, fields, scale=power, dt=power)
+    return result
