@@ -8,11 +8,12 @@ from typing import Any
 
 from pivuq_steps.errors import InputError
 from pivuq_steps.io import limits
-from pivuq_steps.io.text import read_text
+from pivuq_steps.io.text import is_comment, read_text
+from pivuq_steps.settings.quantities import RATES, SCALES, TIMES, plain_unit
 
 _NAME_COLUMNS = ("case", "name")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
-_QUANTITIES = ("scale", "dt", "rate")
+_QUANTITIES = {"scale": SCALES, "dt": TIMES, "rate": RATES}
 _WORDS = ("pairing", "vectors.units", "vectors.y_axis", "vectors.v_axis", "vectors.zeros", "vectors.weighting")
 _HEADING = re.compile(r"\s*(.*?)\s*(?:[\[(]\s*(.*?)\s*[\])])?\s*", re.DOTALL)
 
@@ -33,6 +34,8 @@ def read_sheet(path: Path) -> dict[str, Any]:
         case: dict[str, Any] = {}
         for (key, unit), cell in zip(headings, cells, strict=False):
             if cell and key not in _REMARKS:
+                if cell.startswith("#") and not is_comment(cell):
+                    raise InputError(f'{path}, line {number}: "{key}" is {cell}. Mend the formula that made it.')
                 section, _, name = ("vectors.files" if key == "vectors" else key).rpartition(".")
                 (case.setdefault(section, {}) if section else case)[name] = _value(
                     key, unit, cell, f"{path}, line {number}"
@@ -52,7 +55,7 @@ def _table(path: Path) -> tuple[list[tuple[str, str | None]], list[tuple[int, li
     for separator in "\t;,":
         reader = csv.reader(io.StringIO(text, newline=None), delimiter=separator, skipinitialspace=True)
         try:
-            rows = [(reader.line_num, row) for row in reader if "".join(row).strip() and not row[0].startswith("#")]
+            rows = [(reader.line_num, row) for row in reader if "".join(row).strip() and not is_comment(row[0])]
         except csv.Error as error:
             raise InputError(f"{path}, line {reader.line_num}: {error}. Check its quotes.") from None
         for index, (_, row) in enumerate(rows):
@@ -69,7 +72,16 @@ def _value(key: str, unit: str | None, cell: str, where: str) -> Any:
                 f'{where}: {key} "{cell}" may have a decimal comma or count thousands. Use a point, or neither.'
             )
         cell = cell.replace(",", ".")
-        return f"{cell} {unit}" if unit and cell[-1].isdigit() else cell
+        return _with_usual_case(f"{cell} {unit}" if unit and cell[-1].isdigit() else cell, _QUANTITIES[key])
     if key == "vectors.window" and re.fullmatch(r"\d+([.,]0*)?", cell):
         return int(re.split("[.,]", cell)[0])
     return cell.lower() if key in _WORDS else cell
+
+
+def _with_usual_case(quantity: str, units: dict[str, float]) -> str:
+    """Headings in capitals turn mm into MM. Only mHz is left alone, which is not MHz."""
+    written = re.split(r"(?<=[\d.])(?![\d.]|[eE][-+\d])", quantity, maxsplit=1)[-1].strip()
+    usual = {unit.lower(): unit for unit in units}.get(plain_unit(written.lower()))
+    if usual is None or written == "mHz" or plain_unit(written) == usual:
+        return quantity
+    return quantity.removesuffix(written) + usual

@@ -1,5 +1,6 @@
 """From a vector file's own units, axes and origin to the image frame."""
 
+import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -14,7 +15,18 @@ from pivuq_steps.settings.quantities import LENGTHS, SPEEDS, plain_unit
 
 Units = Literal["px", "m"] | Mapping[str, str] | None
 
-_PIXEL_UNITS = ("px", "pix", "pixel", "pixels", "px/frame", "pix/frame", "px/pair", "pix/dt")
+_SPELLINGS = {
+    r"^(pixels?|pix)\b": "px",
+    r"/(frame|pair|dt)$": "",  # a displacement
+    r"/sec$|[.*·]?s\^?[-−]1$": "/s",
+}
+
+
+def _usual_spelling(unit: str) -> str:
+    unit = plain_unit(unit.lower())
+    for spelling, usual in _SPELLINGS.items():
+        unit = re.sub(spelling, usual, unit)
+    return unit
 
 
 @dataclass(frozen=True)
@@ -40,8 +52,7 @@ class Conversion:
     def unit(self, field: Field, name: str) -> str:
         kind, leader = ("position", "x") if name in ("x", "y") else ("velocity", "u")
         given = field.units.get(name) or field.units.get(name.removeprefix("sigma_")) or field.units.get(leader)
-        named = map(plain_unit, filter(None, (given, self.stated.get(kind))))
-        units = {"px" if unit in _PIXEL_UNITS else unit for unit in named}
+        units = set(map(_usual_spelling, filter(None, (given, self.stated.get(kind)))))
         if len(units) > 1:
             raise InputError(f'it gives {name} in {given}, but "units" says {self.stated[kind]}. Leave "units" out.')
         unit = units.pop() if units else "px"

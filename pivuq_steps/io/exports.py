@@ -13,6 +13,7 @@ from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.io.stores import slab
 
 _MATLAB_BYTES = 1 << 29  # per file; more is split along the pairs
+_SIGMAS = ("sigma_", "total_sigma_")
 _SERIES = ("pair", "dt")  # a file per entry, in the formats that hold one plane
 
 
@@ -55,11 +56,14 @@ def write_csv(dataset: xr.Dataset, stem: Path) -> None:
 
 
 def write_tecplot(dataset: xr.Dataset, stem: Path) -> None:
+    """ParaView knows the coordinates only as plain x and y, so the title has their own names and their unit."""
     for path, plane, dims in _planes(dataset, stem):
         columns = _columns(plane, dims)
         with open(f"{path}.dat", "w", encoding="utf-8") as file:
-            names = ", ".join(f'"{_heading(name, column)}"' for name, column in columns.items())
-            file.write(f'TITLE = "{path.name}"\nVARIABLES = {names}\n')
+            headings = ["x", "y", *(_heading(name, column) for name, column in columns.items() if name not in dims)]
+            names = ", ".join(f'"{heading}"' for heading in headings)
+            title = f"{path.name}, {dims[1]} and {dims[0]} in {plane[dims[0]].attrs.get('units', 'px')}"
+            file.write(f'TITLE = "{title}"\nVARIABLES = {names}\n')
             file.write(f"ZONE I={plane.sizes[dims[1]]}, J={plane.sizes[dims[0]]}, F=POINT\n")
             file.writelines(" ".join(row) + "\n" for row in zip(*map(_texts, columns.values()), strict=True))
 
@@ -108,8 +112,9 @@ def _columns(plane: xr.Dataset, dims: list[str]) -> dict[str, xr.DataArray]:
     """The coordinates, then each variable on the grid with its uncertainty beside it."""
     gridded = {str(name): variable for name, variable in plane.items() if set(dims) <= set(variable.dims)}
     leading = [name for name in ("u", "v", "w", "mean_u", "mean_v", "n", "density") if name in gridded]
-    values = dict.fromkeys([*leading, *sorted(name for name in gridded if not name.startswith("sigma_"))])
-    order = dict.fromkeys([*(key for name in values for key in (name, f"sigma_{name}") if key in gridded), *gridded])
+    values = dict.fromkeys([*leading, *sorted(name for name in gridded if not name.startswith(_SIGMAS))])
+    grouped = [prefix + name for name in values for prefix in ("", *_SIGMAS)]
+    order = dict.fromkeys([*(name for name in grouped if name in gridded), *gridded])
     columns = {name: plane[name] for name in (*dims[::-1], "dt") if name in plane.coords}
     for name in order:
         if "source" in gridded[name].dims:

@@ -5,9 +5,10 @@ import os
 import re
 from collections.abc import Sequence
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 
-from pivuq_steps.errors import InputError
+from pivuq_steps.errors import InputError, attempt
 
 IMAGE_SUFFIXES = (".tif", ".tiff", ".png", ".bmp", ".jpg", ".jpeg", ".im7", ".b16", ".mraw", ".cine")
 VECTOR_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".vec", ".v3d", ".vc7", ".mat", ".nc", ".zarr")
@@ -31,8 +32,27 @@ def find_vectors(patterns: Files, folder: Path = Path()) -> list[Path]:
     """A DaVis .set stands for the files in the folder of its name."""
     files = []
     for path in _find(patterns, VECTOR_SUFFIXES, folder):
-        files += _find(path.stem, (".vc7",), path.parent) if path.suffix.lower() == ".set" else [path]
+        files += _in_set(path, ".vc7") if path.suffix.lower() == ".set" else [path]
     return files
+
+
+def _in_set(path: Path, suffix: str) -> list[Path]:
+    if files := attempt(_find, path.stem, (suffix,), path.parent):
+        return files
+    folder = path.with_suffix("")
+    if inner := _subfolders_with(folder, (suffix,)):
+        raise InputError(f"{path} is a multi-set, with {suffix} files in {inner}. Name one of these folders.")
+    raise InputError(
+        f"{path} stands for the {suffix} files in the folder {folder}, but there are none. Copy that folder too or, "
+        f"if it holds a stream, export the set from DaVis as {suffix} files."
+    )
+
+
+def _subfolders_with(folder: Path, suffixes: tuple[str, ...]) -> str:
+    """The first few folders up to two levels below `folder` that hold such files, as text."""
+    paths = chain(folder.glob("*/*"), folder.glob("*/*/*"))
+    found = sorted({str(path.parent) for path in paths if path.name.lower().endswith(suffixes)}, key=natural_key)
+    return ", ".join(found[:3]) + (f" and {len(found) - 3} more" if len(found) > 3 else "")
 
 
 def _find(patterns: Files, suffixes: tuple[str, ...], folder: Path) -> list[Path]:
@@ -53,6 +73,8 @@ def _find(patterns: Files, suffixes: tuple[str, ...], folder: Path) -> list[Path
         if wild.endswith("*"):
             names = [name for name in names if name.lower().endswith(suffixes)]
         paths = _as_paths(sorted(names, key=natural_key), folder)
+        if not paths and (folder / text).is_dir() and (inner := _subfolders_with(folder / text, suffixes)):
+            raise InputError(f"no file matches {pattern} itself, but there are some in {inner}. Name one of these.")
         if not paths:
             raise InputError(f"no file matches {pattern} in {folder.absolute()}. Check the spelling and the folder.")
         earlier = set(found)

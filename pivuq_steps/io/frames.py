@@ -14,7 +14,6 @@ from pivuq_steps.io.reading import decoding, head
 if TYPE_CHECKING:
     import numpy as np
 
-_LUMINANCE = (0.299, 0.587, 0.114)
 _BY_MARK = {b"II*\0": "tiff", b"MM\0*": "tiff", b"II+\0": "tiff", b"MM\0+": "tiff", b"PCO-": "pco", b"CI,\0": "phantom"}
 _BY_SUFFIX = {".im7": "davis", ".mraw": "photron", ".cihx": "photron", ".cih": "photron"}  # these have no mark
 _KIND = "an image in a format that is read"
@@ -51,11 +50,13 @@ def read_frame(frame: Frame, shape: tuple[int, int] | None = None) -> np.ndarray
     """The frame's grey values as float32. If `shape` is given, it must have that shape."""
     import numpy as np
 
+    from pivuq_steps.io.image_formats.display import LUMINANCE
+
     require_single(frame, contents(frame.path))
     with decoding(frame.path, _KIND):
         pixels = _reader(frame.path).pixels(frame.path, frame.page or 0)
     if pixels.ndim == 3:  # a second or fourth channel is opacity
-        pixels = pixels[..., :3] @ np.array(_LUMINANCE, np.float32) if pixels.shape[2] >= 3 else pixels[..., 0]
+        pixels = pixels[..., :3] @ LUMINANCE if pixels.shape[2] >= 3 else pixels[..., 0]
     if pixels.ndim != 2 or pixels.dtype.kind not in "buif":
         raise InputError(f"{frame} holds {pixels.dtype} values of shape {pixels.shape}. Save it as grey or RGB.")
     if frame.half is not None:

@@ -1,5 +1,6 @@
 """Recordings as a lazy dataset of pairs."""
 
+import warnings
 from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
@@ -9,9 +10,11 @@ import numpy as np
 import xarray as xr
 
 from pivuq_steps.datasets.labels import PIXELS, labelled, pair_coordinate
+from pivuq_steps.errors import DoubtfulResult
 from pivuq_steps.io.files import Files, find_images
-from pivuq_steps.io.frames import read_frame
+from pivuq_steps.io.frames import Frame, read_frame
 from pivuq_steps.io.masks import Bounds, Mask, Polygons, mask_of
+from pivuq_steps.io.mosaic import balanced, has_mosaic
 from pivuq_steps.io.pairing import Pair, Pairing, frames_of, interleaved, paired
 
 
@@ -24,6 +27,7 @@ def read_images(
     roi: Bounds | None = None,
     images_b: Files | None = None,
     stacked: bool = False,
+    mosaic: bool | None = None,
 ) -> xr.Dataset:
     """`image` (pair, frame, row, column) from a glob, a folder or a list of them; NaN where it is masked.
 
@@ -34,12 +38,14 @@ def read_images(
         pairs = paired(frames, pairing, None if reference is None else Path(reference), str(files))
     else:
         pairs = interleaved(frames, frames_of(find_images(images_b))[0])
-    return load_pairs(pairs, shape, mask=mask_of(mask, roi))
+    return load_pairs(pairs, shape, mask=mask_of(mask, roi), mosaic=mosaic)
 
 
-def load_pairs(pairs: Sequence[Pair | None], shape: tuple[int, int], *, mask: Mask, first: int = 0) -> xr.Dataset:
+def load_pairs(
+    pairs: Sequence[Pair | None], shape: tuple[int, int], *, mask: Mask, first: int = 0, mosaic: bool | None = None
+) -> xr.Dataset:
     """The given pairs, numbered from `first`, in chunks of one pair. None stands for an unknown one."""
-    read = partial(_read_pair, tuple(pairs), shape, mask.pixels(shape))
+    read = partial(_read_pair, tuple(pairs), shape, mask.pixels(shape), mosaic)
     numbers = da.arange(len(pairs), chunks=1)[:, None, None, None]
     meta = np.empty((0, 0, 0, 0), np.float32)
     image = numbers.map_blocks(read, chunks=(1, 2, *shape), meta=meta)
@@ -47,13 +53,30 @@ def load_pairs(pairs: Sequence[Pair | None], shape: tuple[int, int], *, mask: Ma
     return xr.Dataset({"image": labelled_image}, coords=pair_coordinate(first, len(pairs)))
 
 
+def read_balanced(frames: Sequence[Frame], shape: tuple[int, int] | None, mosaic: bool | None) -> list[np.ndarray]:
+    """The frames without a colour sensor's pattern. If `mosaic` is None, they tell whether there is one."""
+    images = [read_frame(frame, shape) for frame in frames]
+    if mosaic is None and (mosaic := all(map(has_mosaic, images))):
+        warnings.warn(
+            f"the frames in {frames[0].path.parent} show a 2 × 2 pattern, as from a colour sensor's raw mosaic. It "
+            'would bias the vectors, so it is balanced out. Set "mosaic" to true to confirm that, or false to keep it.',
+            DoubtfulResult,
+            stacklevel=2,
+        )
+    return list(map(balanced, images)) if mosaic else images
+
+
 def _read_pair(
-    pairs: Sequence[Pair | None], shape: tuple[int, int], masked: np.ndarray | None, number: np.ndarray
+    pairs: Sequence[Pair | None],
+    shape: tuple[int, int],
+    masked: np.ndarray | None,
+    mosaic: bool | None,
+    number: np.ndarray,
 ) -> np.ndarray:
     pair = pairs[number.item()]
     if pair is None:
         return np.full((1, 2, *shape), np.nan, np.float32)
-    frames = np.array([[read_frame(frame, shape) for frame in pair]])
+    frames = np.array([read_balanced(pair, shape, mosaic)])
     if masked is not None:
         np.copyto(frames, np.nan, where=masked)
     return frames

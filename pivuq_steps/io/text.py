@@ -1,10 +1,18 @@
 """Reading text files as editors and spreadsheets save them."""
 
 import codecs
+import re
 from pathlib import Path
 
 from pivuq_steps.errors import InputError, concerning
 from pivuq_steps.io import limits
+
+_SPREADSHEET_ERROR = re.compile(r"#(N/[ABD]|NV|[¡¿]?[A-ZÄÖÜА-Я/0]+[!?])(?=[\s,;\"]|$)")  # #N/A, #DIV/0!, #WERT!
+
+
+def is_comment(line: str) -> bool:
+    """Whether a line starts with a # that is not a spreadsheet's failed formula."""
+    return line.lstrip().startswith("#") and not _SPREADSHEET_ERROR.match(line.lstrip())
 
 
 def read_text(path: Path, limit: int) -> str:

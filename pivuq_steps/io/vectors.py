@@ -1,6 +1,8 @@
 """Vectors from other programs as a lazy dataset in the image frame."""
 
+import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Literal
@@ -11,7 +13,6 @@ import numpy as np
 import xarray as xr
 from scipy import ndimage
 
-from pivuq_steps.datasets.checks import require_choice
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import (
     VECTORS,
@@ -21,13 +22,14 @@ from pivuq_steps.datasets.labels import (
     pair_coordinate,
 )
 from pivuq_steps.displacement.windows import Weighting, grid_at
-from pivuq_steps.errors import InputError, concerning
+from pivuq_steps.errors import DoubtfulResult, InputError, concerning
 from pivuq_steps.io import limits
 from pivuq_steps.io.conventions import Conversion, Units
 from pivuq_steps.io.files import Files, find_vectors
 from pivuq_steps.io.frames import Frame
 from pivuq_steps.io.lattice import indices, lattice
 from pivuq_steps.io.masks import Bounds, Mask, Polygons, mask_of
+from pivuq_steps.io.placement import origin_doubts, placement
 from pivuq_steps.io.vector_formats import fields_in, read_field
 from pivuq_steps.io.vector_formats.field import VALUES, Field
 
@@ -73,9 +75,20 @@ def load_fields(
             raise InputError(f'it is in {unit}, and images and masks are in px. Give this case\'s "scale" and "dt".')
         y, x = (lattice(np.ravel(first.columns[name]) * conversion.factor(first, name), name) for name in "yx")
         limits.within(y.size * x.size, limits.ROWS, "grid points")
-    attrs = _placement(first, y, shape or mask.shape, options)
+    attrs = placement(first, y, x, shape or mask.shape, options)
     rows = attrs["origin"][1] + (y if attrs["y_axis"] == "down" else -y[::-1])
     columns = attrs["origin"][0] + x
+    doubts = list(first.doubts)
+    if any(mask) and not options["origin"]:
+        with concerning(str(template)):
+            doubts += origin_doubts(first, rows, columns)
+    if not (options["y_axis"] or first.y_axis) and conversion.unit(first, "x") != "px":
+        doubts.append(
+            "it does not say where y points, and down is assumed. If y points up, v and the vorticity have the wrong "
+            'sign. Set "y_axis" to up or down.'
+        )
+    for doubt in doubts:
+        warnings.warn(f"{template}: {doubt}", DoubtfulResult, stacklevel=3)
     if length == "px" and (window := options["window"] or first.window):
         attrs |= {"window": window, "weighting": options["weighting"]}
     # Where a scale or Δt is unknown, the values are still in m or per s, and 1 turns them into velocities.
@@ -90,7 +103,17 @@ def load_fields(
     covered = (
         False if masked is None else grid_at(rows, columns, extent, attrs.get("window", 1), "square").covered(masked)
     )
-    read = partial(_planes, conversion=conversion, y=y, x=x, attrs=attrs, zeros=options["zeros"], covered=covered)
+    first_without_values = replace(first, columns={})
+    read = partial(
+        _planes,
+        first=first_without_values,
+        conversion=conversion,
+        y=y,
+        x=x,
+        attrs=attrs,
+        zeros=options["zeros"],
+        covered=covered,
+    )
     stack = da.stack(
         [da.from_delayed(dask.delayed(partial(read, place))(), (7, y.size, x.size), np.float32) for place in places], 1
     )
@@ -107,24 +130,9 @@ def load_fields(
     return vectors
 
 
-def _placement(field: Field, y: np.ndarray, shape: tuple[int, int] | None, options: dict[str, Any]) -> dict[str, Any]:
-    """The axes and the origin: the user's, or else the file's, or else the usual ones."""
-    y_axis = options["y_axis"] or field.y_axis or "down"
-    v_axis = options["v_axis"] or y_axis
-    for name, value in (("y_axis", y_axis), ("v_axis", v_axis)):
-        require_choice(name, value, "down", "up")
-    bottom = float(y[0] + y[-1] if shape is None else shape[0] - 1)
-    origin = options["origin"] or (field.origin if y_axis == field.y_axis else None) or (0, bottom * (y_axis == "up"))
-    if y_axis == "up":  # the physical frame keeps the file's own coordinates
-        bottom = origin[1]
-    elif shape is None:
-        bottom += origin[1]
-    placed = {"origin": list(map(float, origin)), "left_column": float(origin[0]), "bottom_row": float(bottom)}
-    return placed | {"program": field.program, "y_axis": y_axis, "v_axis": v_axis}
-
-
 def _planes(
     place: Frame | None,
+    first: Field,
     conversion: Conversion,
     y: np.ndarray,
     x: np.ndarray,
@@ -139,6 +147,7 @@ def _planes(
         return planes.reshape(7, y.size, x.size)
     field = read_field(place)
     with concerning(str(place)):
+        _require_alike(field, first, in_pixels=conversion.unit(field, "u") == "px")
         given = {
             name: np.ravel(values) * (1 if name == "flag" else conversion.factor(field, name))
             for name, values in field.columns.items()
@@ -159,6 +168,14 @@ def _planes(
     values[:, missing], flag[missing] = np.nan, Flag.MISSING
     sigmas[(flag != Flag.MEASURED) | ~(sigmas > 0) | np.isinf(sigmas)] = np.nan
     return planes
+
+
+def _require_alike(field: Field, first: Field, in_pixels: bool) -> None:
+    """The first file's axes serve for all, and so does its Δt."""
+    if (field.y_axis and first.y_axis and field.y_axis != first.y_axis) or field.mirrored != first.mirrored:
+        raise InputError("its axes do not point as those of the case's first file. Export all files alike.")
+    if in_pixels and field.dt and first.dt and abs(field.dt / first.dt - 1) > 1e-3:
+        raise InputError(f"its dt is {field.dt:g} s, but the first file's is {first.dt:g} s. Make a case for each.")
 
 
 def _blanked(field: Field, planes: np.ndarray, zeros: Zeros | None) -> np.ndarray:

@@ -79,7 +79,12 @@ def _checked_times(fields: Mapping[float, xr.Dataset], scale: float | None) -> l
         )
     for part in fields.values():
         require(part, "fields", "u", "v")
-        if part.u.attrs.get("units") == "m/s" and not (scale and scale > 0):
+        units = part.u.attrs.get("units", "")
+        if units.endswith("/pair"):
+            raise InputError(f"the velocities are in {units}, not per second. Give each recording's dt to velocity().")
+        if units == "px/s" and scale not in (None, 1):
+            raise InputError("the velocities are in px/s already. Leave scale out, or give it to velocity() too.")
+        if units == "m/s" and not (scale and scale > 0):
             raise InputError("the velocities are in m/s, and peak locking happens in px. Give scale, in m per px.")
     if len(times) <= FEWEST_FOR_STRESS:
         lacking = "are not corrected" if len(times) < FEWEST_FOR_STRESS else "have no uncertainty"

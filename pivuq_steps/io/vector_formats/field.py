@@ -1,6 +1,7 @@
 """One field of vectors, as its file states it."""
 
 from dataclasses import dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -22,8 +23,26 @@ class Field:
     scale: float | None = None
     dt: float | None = None
     window: int | None = None
-    origin: tuple[float, float] | None = None
+    origin: tuple[float | None, float | None] | None = None
     """The image's column and row at which x and y are zero."""
+    mirrored: bool = False
+    """Whether the file's x points to the left. The columns x and u have then been negated."""
+    offset: Literal["possible", "certain"] | None = None
+    """Whether the positions show signs of a shift from `origin`, by an amount that the file does not state."""
+    doubts: list[str] = field(default_factory=list)
+
+    def mirror(self) -> None:
+        """Turn an x that points to the left around."""
+        self.columns |= {"x": -self.columns["x"], "u": -self.columns["u"]}
+        self.mirrored = True
+
+    def take_axes_from_order(self) -> None:
+        """For programs that list the vectors from the image's top left corner, wherever their axes point."""
+        x, y = np.ravel(self.columns["x"]), np.ravel(self.columns["y"])
+        if y[0] != y[-1]:
+            self.y_axis = "up" if y[0] > y[-1] else "down"
+        if x[0] > x[-1]:
+            self.mirror()
 
 
 def flags(missing: np.ndarray, replaced: np.ndarray) -> np.ndarray:

@@ -11,6 +11,9 @@ from pivuq_steps.io.reading import head
 from pivuq_steps.io.vector_formats.field import VALUES, Field, flags
 from pivuq_steps.settings.quantities import LENGTHS, TIMES
 
+# The bits of PIVview's flags. 16 (filtered) and 64 (another peak) leave a vector measured.
+_ACTIVE, _MASKED, _NO_RESULT, _DISABLED, _INTERPOLATED, _EDITED = 1, 2, 4, 8, 32, 128
+
 
 def count(path: Path) -> int:
     with _opened(path) as dataset:
@@ -42,8 +45,8 @@ def _pivpy(dataset: xr.Dataset) -> Field:
     found = {name: array.values.astype(float) for name, array in zip(names, arrays, strict=True)}
     if "chc" in found:
         chc = found.pop("chc")
-        found.setdefault("flag", flags(~(chc > 0), chc < 0))
-    units = {name: dataset[name].attrs["units"] for name in ("x", "u") if "units" in dataset[name].attrs}
+        found.setdefault("flag", flags(~(chc > 0), chc > 1))
+    units = {name: dataset[name].attrs["units"] for name in found if name != "flag" and "units" in dataset[name].attrs}
     # pivpy's delta_t has no unit, and is in µs for some sources. Our own exports name theirs.
     scale, dt = (dataset.attrs.get(name) for name in ("scale", "dt"))
     return Field("pivpy", found, units, "up", scale, dt)
@@ -58,8 +61,9 @@ def _pivview(dataset: xr.Dataset) -> Field:
     low, high = physical.attrs["coord_min"], physical.attrs["coord_max"]
     x, y = np.meshgrid(np.linspace(low[0], high[0], data.shape[2]), np.linspace(low[1], high[1], data.shape[1]))
     found = {"x": x, "y": y} | dict(zip("uvw", np.moveaxis(physical.values[0], -1, 0), strict=False))
-    status = dataset.piv_flags.values[0].astype(np.uint8)  # 1 is active; any other bit is a doubt
-    found["flag"] = flags((status & 1 == 0) | (status & 0b1110 > 0), status > 1)
+    status = dataset.piv_flags.values[0].astype(np.uint8)
+    missing = (status & _ACTIVE == 0) | (status & (_MASKED | _NO_RESULT | _DISABLED) > 0)
+    found["flag"] = flags(missing, status & (_INTERPOLATED | _EDITED) > 0)
     units = {"x": physical.attrs["coord_units"], "u": physical.attrs["units"]}
     size = 1 / attrs["length_conversion"] if physical is not data else 1
     column, row = data.attrs["coord_min"][:2] - low[:2] / size - 0.5

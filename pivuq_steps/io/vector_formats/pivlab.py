@@ -1,4 +1,4 @@
-"""PIVlab's MATLAB files: a saved session, or exported results."""
+"""MATLAB files: a PIVlab session, PIVlab's exported results, or our own export."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -10,7 +10,9 @@ import numpy as np
 from scipy.io import loadmat
 
 from pivuq_steps.errors import InputError
-from pivuq_steps.io.vector_formats.field import Field, flags
+from pivuq_steps.io.vector_formats.field import VALUES, Field
+from pivuq_steps.io.vector_formats.pivlab_calibration import calibrated
+from pivuq_steps.io.vector_formats.status import pivlab_flags
 
 _ORIGINAL = {"x": 0, "y": 1, "u": 2, "v": 3, "typevector": 4}  # rows of a session's resultslist
 _FILTERED = {"u": 6, "v": 7, "typevector": 8}
@@ -18,17 +20,31 @@ _FILTERED = {"u": 6, "v": 7, "typevector": 8}
 
 def count(path: Path) -> int:
     with _variables(path) as (variables, _):
+        if _is_ours(variables):
+            return len(variables["u"])
         return _cells(variables, "resultslist").shape[1] if "resultslist" in variables else _cells(variables, "x").size
 
 
 def read(path: Path, page: int) -> Field:
     with _variables(path) as (variables, content):
+        if _is_ours(variables):
+            return _ours(variables, page)
         return _session(variables, content, page) if "resultslist" in variables else _export(variables, content, page)
 
 
-def flags_of(kind: np.ndarray) -> np.ndarray:
-    """From PIVlab's vector type: 0 is masked, 1 valid, 2 rejected and interpolated, 3 a second peak."""
-    return flags(kind == 0, kind == 2)
+def _is_ours(variables: Any) -> bool:
+    return all(name in variables for name in ("dimensions", "units", "u", "v", "flag"))
+
+
+def _ours(variables: Any, page: int) -> Field:
+    x, y = np.meshgrid(variables["x"], variables["y"])
+    found = {"x": x, "y": y} | {name: variables[name][page] for name in (*VALUES, "flag") if name in variables}
+    return Field("pivuq", found, {name: variables["units"][name].item().item() for name in "xu"}, "up")
+
+
+def _factor(variables: Any, *names: str) -> float | None:
+    """A calibration factor, under the first of its names that the file has. Its sign tells an axis' direction."""
+    return next((abs(float(np.ravel(variables[name])[0])) for name in names if name in variables), None)
 
 
 def _session(variables: Any, content: Any, page: int) -> Field:
@@ -37,11 +53,8 @@ def _session(variables: Any, content: Any, page: int) -> Field:
     found = {name: content(cells[row]) for name, row in _ORIGINAL.items()}
     if len(cells) > max(_FILTERED.values()) and content(cells[_FILTERED["u"]]).shape == found["u"].shape:
         found |= {name: content(cells[row]) for name, row in _FILTERED.items()}
-    found["flag"] = flags_of(found.pop("typevector"))
-    scale, speed = (
-        next((abs(float(np.ravel(variables[name])[0])) for name in names if name in variables), 1.0)
-        for names in (("calxy",), ("calu", "caluv"))
-    )
+    found["flag"] = pivlab_flags(found.pop("typevector"))
+    scale, speed = _factor(variables, "calxy") or 1.0, _factor(variables, "calu", "caluv") or 1.0
     physical = scale != 1
     units = {"x": "px", "u": "px"}
     return Field(
@@ -55,7 +68,7 @@ def _export(variables: Any, content: Any, page: int) -> Field:
 
     found = {"x": part("x"), "y": part("y")}
     state = "filtered" if part("u_filtered").shape == found["x"].shape else "original"
-    found |= {name: part(f"{name}_{state}") for name in "uv"} | {"flag": flags_of(part(f"typevector_{state}"))}
+    found |= {name: part(f"{name}_{state}") for name in "uv"} | {"flag": pivlab_flags(part(f"typevector_{state}"))}
     text = np.ravel(variables.get("units", []))
     said = "".join(chr(item) if isinstance(item, np.integer) else str(item) for item in text)
     units = (
@@ -65,7 +78,9 @@ def _export(variables: Any, content: Any, page: int) -> Field:
         if "px" in said
         else {}
     )
-    return Field("PIVlab", found, units, "down", origin=None if "[m]" in said else (-1, -1))
+    field = Field("PIVlab", found, units, "down")
+    field.take_axes_from_order()
+    return calibrated(field, _factor(variables, "calxy"), _factor(variables, "calu", "caluv"))
 
 
 @contextmanager

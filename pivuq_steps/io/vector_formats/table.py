@@ -9,11 +9,11 @@ import numpy as np
 
 from pivuq_steps.errors import InputError
 from pivuq_steps.io import limits
-from pivuq_steps.io.text import read_text
+from pivuq_steps.io.text import is_comment, read_text
 
 _SPACED = re.compile(r"[^\s\[(,;]+(?:\s*[\[(][^\])]*[\])])?")  # a name, then perhaps a unit in brackets
 _UNIT = re.compile(r"(.*?)[\s/]*(?:\([^()]*\)(?=\[))?[\[(]\s*([^\])]*?)\s*[\])]")
-_BARE_UNIT = re.compile(r"(.+?)(?: in | ?/ ?| )(mm|m|m/s|mm/s|pixel|pix|px)")
+_BARE_UNIT = re.compile(r"(.+?)(?: in | ?/ ?|[ _])((?:[cmuμ]?m|pixels?|pix|px)(?:/s|/frame)?)")
 
 
 class Table(NamedTuple):
@@ -46,7 +46,7 @@ def read_table(path: Path) -> Table:
     start = next((index for index, (_, line) in enumerate(lines) if _is_data(line)), None)
     if start is None:
         raise InputError("it holds no rows of numbers. Expected the columns x, y, u and v.")
-    rows = [(number, line) for number, line in lines[start:] if not line.lstrip().startswith("#")]
+    rows = [(number, line) for number, line in lines[start:] if not is_comment(line)]
     separator = _separator(rows[0][1])
     width = len(_cells(rows[0][1], separator))
     ends = zip(*(_cells(rows[index][1], separator) for index in (0, -1)), strict=False)
@@ -85,8 +85,8 @@ def _cells(line: str, separator: str | None) -> list[str]:
 def _is_data(line: str) -> bool:
     """Mostly numbers. One bad cell must not make the first row pass for a title."""
     cells = [cell for cell in _cells(line, _separator(line)) if cell]
-    numbers = sum(map(_is_number, cells))
-    return not line.lstrip().startswith(("#", "%")) and numbers >= 2 and 2 * numbers > len(cells)
+    numbers = sum(_is_number(cell) or (cell[0] == "#" and not is_comment(cell)) for cell in cells)
+    return not is_comment(line) and not line.lstrip().startswith("%") and numbers >= 2 and 2 * numbers > len(cells)
 
 
 def _is_remark(cell: str) -> bool:

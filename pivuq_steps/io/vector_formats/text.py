@@ -7,14 +7,20 @@ import numpy as np
 
 from pivuq_steps.errors import InputError
 from pivuq_steps.io.vector_formats.field import VALUES, Field, flags
+from pivuq_steps.io.vector_formats.pivlab_calibration import calibrated
+from pivuq_steps.io.vector_formats.status import status_of
 from pivuq_steps.io.vector_formats.table import Table, heading, read_table
+from pivuq_steps.settings.quantities import LENGTHS, plain_unit
 
 Headings = list[tuple[str, str]]
 
-_SYNONYMS = {"flags": "flag", "intensity-x": "u", "intensity-y": "v", "ex": "sigma_u", "ey": "sigma_v"}
+_SYNONYMS = {"intensity-x": "u", "intensity-y": "v", "ex": "sigma_u", "ey": "sigma_v"}
 for _name, _axis in zip("uvw", "xyz", strict=True):
     _SYNONYMS |= dict.fromkeys((f"d{_axis}", f"v{_axis}", f"velocity {_name}", f"displacement d{_axis}"), _name)
+    _SYNONYMS |= dict.fromkeys((f"{_axis}-displacement", f"{_axis}-velocity", f"displacement {_axis}"), _name)
     _SYNONYMS |= dict.fromkeys((f"sigma_d{_axis}", f"uncertainty v{_axis}", f"uncertainty {_name}"), f"sigma_{_name}")
+_DAVIS_NAMES = {"velocity u", "x-displacement", "displacement dx", "uncertainty vx", "uncertainty u"}
+_OUR_NAMES = ["x", "y", "u", "sigma_u", "v", "sigma_v"]
 _UNIT = re.compile(r"([cmuμ]?m|px|pix|pixels?)(/\w+)?|1|-|")
 _EXPECTED = "Expected the columns x, y, u, v[, sigma_u, sigma_v], or a header that names them."
 
@@ -26,7 +32,14 @@ def count(path: Path) -> int:
 def read(path: Path, page: int) -> Field:
     table = read_table(path)
     top = "\n".join(table.preamble).lower()
-    for mark, program in (("#davis", _davis), (">>*header*<<", _dantec), ("pivlab", _pivlab), ("pivview", _pivview)):
+    marks = {
+        "#davis": _davis,
+        ">>*header*<<": _dantec,
+        "pivlab": _pivlab,
+        "vector type [-]": _pivlab,
+        "pivview": _pivview,
+    }
+    for mark, program in marks.items():
         if mark in top:
             return program(table, top)
     if re.search(r"variables\s*=", top):
@@ -37,7 +50,15 @@ def read(path: Path, page: int) -> Field:
 def _plain(table: Table) -> Field:
     if headings := _header(table):
         found = _field("plain table", table, headings)
-        if table.preamble[-1].startswith("#") and [name for name, _ in headings[4:6]] in (["mask"], ["flags", "mask"]):
+        if _is_ours(headings):
+            found.program, found.y_axis = "pivuq", "up"
+        elif _DAVIS_NAMES & {name for name, _ in headings} and found.columns["y"][0] > found.columns["y"][-1]:
+            found.program = "DaVis"
+            found.take_axes_from_order()
+        elif table.preamble[-1].startswith("#") and [name for name, _ in headings[4:6]] in (
+            ["mask"],
+            ["flags", "mask"],
+        ):
             found.program, found.y_axis = "OpenPIV", "up"
             y = np.unique(found.columns["y"])
             if not (y % 0.5).any():  # in px. OpenPIV lists its rows' y in reverse, and counts from a pixel's corner.
@@ -59,6 +80,12 @@ def _plain(table: Table) -> Field:
     return _field("plain table", table, [(name, "") for name in names])
 
 
+def _is_ours(headings: Headings) -> bool:
+    """Our exports have a flag, give the velocities' units, and put each sigma right after its value."""
+    names = [name for name, _ in headings if not name.startswith("total_sigma_")]
+    return names[:6] == _OUR_NAMES and "flag" in names and "/" in headings[2][1]
+
+
 def _davis(table: Table, top: str) -> Field:
     """The first line gives quantities and units in quotes; a CSV has a header too."""
     units = re.findall(r'"([^"]*)"', top)[1::2]
@@ -68,6 +95,8 @@ def _davis(table: Table, top: str) -> Field:
     stated = [(name, "" if not units else units[0 if name in "xyz" else -1]) for name in names]
     found = _field("DaVis", table, _header(table) or stated)
     found.y_axis = "down" if found.units.get("x", "").startswith("pix") else "up"
+    if found.y_axis == "up":  # a calibration may turn either axis around
+        found.take_axes_from_order()
     return found
 
 
@@ -76,8 +105,13 @@ def _tecplot(table: Table, top: str) -> Field:
         raise InputError("it is a Tecplot file in BLOCK order. Export it in POINT order.")
     listed = re.split(r"\b(?:zone|datasetauxdata)\b", re.split(r"variables\s*=", top)[1])[0]
     names = re.findall(r'"([^"]*)"', listed) or re.findall(r"[^\s,;]+", listed)
-    found = _field("Tecplot", table, [heading(name) for name in names])
-    if found.columns["y"][0] > found.columns["y"][-1] or found.units.get("x") in ("m", "mm"):
+    headings = [heading(name) for name in names]
+    found = _field("Tecplot", table, headings)
+    if titled := re.search(r'title\s*=\s*"[^"]*x and y in (\w+)', top):
+        found.units.setdefault("x", titled[1])
+    if _is_ours(headings):
+        found.program, found.y_axis = "pivuq", "up"
+    elif found.columns["y"][0] > found.columns["y"][-1] or plain_unit(found.units.get("x", "")) in LENGTHS:
         found.y_axis = "up"  # the rows of a zone run from the image's top
     return found
 
@@ -115,16 +149,22 @@ def _dantec(table: Table, top: str) -> Field:
 
 
 def _pivlab(table: Table, top: str) -> Field:
-    found = _field("PIVlab", table, _header(table) or [(name, "") for name in "xyuv"])
-    found.y_axis = "down"
+    header = re.search(r"\bx \[.*\by \[.*", top)  # names have spaces in them, even where spaces separate
+    names = re.findall(r"isnan\?|\w[\w ]*\[[^\]]*\]", header[0]) if header else []
+    found = _field("PIVlab", table, list(map(heading, names)) or _header(table) or [(name, "") for name in "xyuv"])
     factors = [
-        abs(float(value.replace(",", ".")))
-        for value in re.findall(r"-> m[^)]*\): *(-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)", top)
+        float(value.replace(",", ".")) for value in re.findall(r"-> m[^)]*\): *(-?\d+(?:[.,]\d+)?(?:e[-+]?\d+)?)", top)
     ]
-    if found.units.get("x") == "m" and len(factors) == 2:
-        found.scale, found.dt = factors[0], factors[0] / factors[1]
-    found.origin = (-1, -1)  # MATLAB counts from 1
-    return found
+    scale, speed = map(abs, factors) if len(factors) == 2 else (None, None)
+    if not found.units and scale not in (None, 1):
+        found.units = {"x": "m", "u": "m/s"}
+    found.y_axis = "down"
+    found.take_axes_from_order()
+    if "tecplot output" in top and found.units.get("x") == "m":
+        found.y_axis = None  # these rows are sorted by y, which hides its direction
+        if scale and scale == speed:
+            found.units |= {"u": "m", "v": "m"}
+    return calibrated(found, scale, speed)
 
 
 def _pivview(table: Table, top: str) -> Field:
@@ -169,11 +209,7 @@ def _field(program: str, table: Table, headings: Headings) -> Field:
     given = dict(zip(names, table.values.T, strict=False))
     found = {name: given[name] for name in ("x", "y", *VALUES) if name in given}
     units = {name: unit for name, (_, unit) in zip(names, headings, strict=True) if unit and name in found}
-    if status := {"flag", "mask", "isvalid", "chc", "vector type"} & set(given):
-        none = np.zeros(len(table.values))
-        flag, mask = given.get("flag", none), given.get("mask", none)
-        kind = given.get("vector type", none + 1)  # PIVlab's
-        valid = given.get("isvalid", none + 1) * given.get("chc", none + 1) > 0
-        rejected = (mask != 0) & ("flag" in status)  # older OpenPIV calls its outliers "mask"
-        found["flag"] = flags(rejected | (flag == 2) | (kind == 0) | ~valid, (flag != 0) | (mask != 0) | (kind == 2))
-    return Field(program, found, units)
+    field = Field(program, found, units)
+    if (flag := status_of(given, field.doubts)) is not None:
+        found["flag"] = flag
+    return field
