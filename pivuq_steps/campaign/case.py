@@ -21,6 +21,7 @@ from pydantic import (
 from pivuq_steps.bos.setup import PixelRange
 from pivuq_steps.errors import InputError
 from pivuq_steps.io.pairing import Pairing
+from pivuq_steps.io.selection import Order
 from pivuq_steps.settings.base import Settings, as_list
 from pivuq_steps.settings.quantities import LENGTHS, RATES, SCALES, TIMES, in_si
 
@@ -128,9 +129,17 @@ class Case(Settings):
     """One recording."""
 
     images: Patterns | None = None
-    """A glob, a folder or a list of them; each is taken in natural order."""
+    """A glob, a folder or a list of them; each is taken in [the order of its names](recordings.md)."""
     images_b: Patterns | None = None
     """The second frames, if `images` holds only the first."""
+    exclude: Patterns | None = None
+    """Files that the patterns match, but that are not part of the recording."""
+    order: Order | None = None
+    """`natural`: a dash is no minus. `signed`: it is. `modified`: by the files' times. Without it, the names tell."""
+    skip_first: Annotated[int, Field(ge=0, strict=True)] | None = None
+    """Frames to leave out at the start: 1 if the first is a second pulse, and 0 to confirm that it is not."""
+    mosaic: bool | None = None
+    """Whether the frames are a colour sensor's raw mosaic, to be balanced. Without it, the frames tell."""
     stacked: bool = False
     """Whether each image holds a pair, with the first frame above the second."""
     pairing: Pairing = "pairs"
@@ -144,7 +153,7 @@ class Case(Settings):
     rate: Annotated[float, Positive, _quantity(RATES)] | None = None
     """Pairs per second, for the integral time scale. For a `sequence` it defaults to 1 / `dt`."""
     mask: Annotated[Any, AfterValidator(_image_or_polygons)] = None
-    """An image whose non-zero pixels are left out, or a list of polygons, each a list of `[column, row]`."""
+    """An image whose non-zero pixels are left out, a glob with one per pair, or polygons of `[column, row]`."""
     roi: Roi | None = None
     background: File | None = None
     """What to subtract from each frame: `minimum` or `mean` over the pairs, or an image."""
@@ -183,4 +192,10 @@ class Case(Settings):
             raise InputError('"stacked" and "images_b" need "images" with pairing "pairs". Leave out the other')
         if self.stacked and self.images_b:
             raise InputError('the second frames are either "stacked" or in "images_b". Leave one out')
+        may_overlap = self.pairing == "reference" or (self.pairing == "sequence" and self.images is None)
+        if self.dt and self.rate and self.dt * self.rate > 1.02 and not may_overlap:  # 2 % for rounding
+            raise InputError(
+                f'"dt" is {self.dt:g} s, but at a "rate" of {self.rate:g} Hz the pairs are only {1 / self.rate:g} s '
+                'apart. Check both units. For imported vectors whose pairs overlap, set "pairing" to sequence'
+            )
         return self

@@ -6,9 +6,11 @@ from pathlib import Path
 
 from pivuq_steps.campaign.case import Case
 from pivuq_steps.errors import InputError
-from pivuq_steps.io.files import find_images, find_vectors
+from pivuq_steps.io.files import find_any, find_images, find_vectors
 from pivuq_steps.io.frames import Frame
-from pivuq_steps.io.pairing import Pair, frames_of, interleaved, paired
+from pivuq_steps.io.pairing import Pair
+from pivuq_steps.io.recording import Pairs, find_masks, find_pairs, require_mask_per_pair
+from pivuq_steps.io.selection import select
 from pivuq_steps.io.vector_formats import fields_in
 
 
@@ -27,13 +29,31 @@ class Folder:
             raise InputError(f"{key} names {name}, but {path} is not a file. Paths are relative to the campaign file.")
         return path
 
-    def tables(self, patterns: list[str], lenient: bool) -> list[Frame]:
-        return fields_in(find_vectors(patterns, self.path), lenient=lenient)
+    def masks(self, case: Case) -> list[Path]:
+        """The one for all pairs, or one for each."""
+        if not isinstance(case.mask, str):
+            return []
+        if "*" in case.mask or "?" in case.mask or (self.path / case.mask).is_dir():
+            return find_masks(case.mask, self.path, case.order)
+        return [self.file("mask", case.mask)]
 
-    def frames(self, patterns: list[str], ignored: set[Path], **options: bool) -> tuple[list[Frame], tuple[int, int]]:
-        """The frames in the matching files other than `ignored`, and the size of the first."""
-        files = find_images(patterns, self.path)
-        return frames_of((ignored and [path for path in files if path not in ignored]) or files, **options)
+    def tables(self, case: Case, patterns: list[str], lenient: bool) -> tuple[list[Frame], list[str]]:
+        """The fields of vectors, and the doubts about their files."""
+        named = select(find_vectors(patterns, self.path), case.order, find_any(case.exclude, self.path))
+        return fields_in(named.files, lenient=lenient), named.doubts
+
+    def pairs(self, case: Case, patterns: list[str], ignored: list[Path], lenient: bool) -> Pairs:
+        return find_pairs(
+            find_images(patterns, self.path),
+            second=find_images(case.images_b, self.path) if case.images_b else None,
+            pairing=case.pairing,
+            reference=self.file("reference", case.reference) if case.reference else None,
+            stacked=case.stacked,
+            order=case.order,
+            skip_first=case.skip_first,
+            ignored=ignored + find_any(case.exclude, self.path),
+            lenient=lenient,
+        )
 
 
 @dataclass(frozen=True)
@@ -45,6 +65,12 @@ class Recording:
     shape: tuple[int, int] | None
     mask: Path | None
     background: Path | None
+    moving_masks: list[Path]
+    """One for each pair, or none."""
+    doubts: list[str]
+    """About the files' names, and all that was passed over."""
+    guessable: bool = False
+    """Whether neither the names nor the user say which frames belong together, so that the pictures should agree."""
 
     def __len__(self) -> int:
         return len(self.pairs or self.tables)
@@ -52,28 +78,25 @@ class Recording:
 
 def find_recording(case: Case, folder: Folder, lenient: bool) -> Recording:
     """Find and pair the files of a case. Of the images, only the first one's header is read, unless it has pages."""
-    mask = folder.file("mask", case.mask) if isinstance(case.mask, str) else None
+    masks = folder.masks(case)
+    mask, moving_masks = (masks[0], []) if len(masks) == 1 else (None, masks)
+    if moving_masks and case.vectors:
+        raise InputError('"mask" matches several files, but imported vectors take one mask for all. Name one.')
     if case.background and not case.measures_background and not Path(case.background).suffix:
         raise InputError(f'background "{case.background}" is unknown. Write minimum, mean or an image\'s file name.')
     background = (
         folder.file("background", case.background) if case.background and not case.measures_background else None
     )
-    tables = folder.tables(case.vectors.files, lenient) if case.vectors else []
+    tables, doubts = folder.tables(case, case.vectors.files, lenient) if case.vectors else ([], [])
     if case.images is None:
-        return Recording([], tables, None, mask, None)
+        return Recording([], tables, None, mask, None, [], doubts)
 
-    pattern = ", ".join(case.images)
-    ignored = {path for path in (mask, background) if path}
-    frames, shape = folder.frames(case.images, ignored, stacked=case.stacked, lenient=lenient)
-    if case.images_b:
-        pairs = interleaved(frames, folder.frames(case.images_b, ignored, lenient=lenient)[0])
-    else:
-        pairs = paired(
-            frames, case.pairing, folder.file("reference", case.reference) if case.reference else None, pattern
-        )
-    if case.vectors and len(tables) != len(pairs):
+    found = folder.pairs(case, case.images, [*masks, background] if background else masks, lenient)
+    require_mask_per_pair(masks, len(found.pairs))
+    if case.vectors and len(tables) != len(found.pairs):
         raise InputError(
-            f"{len(tables)} fields match {', '.join(case.vectors.files)}, but {pattern} makes {len(pairs)} pairs "
-            f'with pairing "{case.pairing}". Give one field per pair.'
+            f"{len(tables)} fields match {', '.join(case.vectors.files)}, but {', '.join(case.images)} makes "
+            f'{len(found.pairs)} pairs with pairing "{case.pairing}". Give one field per pair.'
         )
-    return Recording(pairs, tables, shape, mask, background)
+    doubts += found.doubts
+    return Recording(found.pairs, tables, found.shape, mask, background, moving_masks, doubts, found.guessable)

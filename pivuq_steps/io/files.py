@@ -19,26 +19,36 @@ _LONGEST_NUMBER = 32
 Files = str | os.PathLike[str] | Sequence[str | os.PathLike[str]]
 
 
-def find_images(patterns: Files, folder: Path = Path()) -> list[Path]:
-    """Photron's header stands for the .mraw beside it."""
-    files = _find(patterns, IMAGE_SUFFIXES, folder)
-    for index, path in enumerate(files):
-        if path.name.lower().endswith((".cihx", ".cih")) and path.with_suffix(".mraw").exists():
-            files[index] = path.with_suffix(".mraw")
-    return files
+def find_images(patterns: Files, folder: Path = Path()) -> list[list[Path]]:
+    """The files of each pattern. Photron's header stands for the .mraw beside it, and a DaVis .set for its folder."""
+    matches = _with_sets_opened(_find(patterns, IMAGE_SUFFIXES, folder), ".im7")
+    for files in matches:
+        for index, path in enumerate(files):
+            if path.name.lower().endswith((".cihx", ".cih")) and path.with_suffix(".mraw").exists():
+                files[index] = path.with_suffix(".mraw")
+    return matches
 
 
-def find_vectors(patterns: Files, folder: Path = Path()) -> list[Path]:
-    """A DaVis .set stands for the files in the folder of its name."""
-    files = []
-    for path in _find(patterns, VECTOR_SUFFIXES, folder):
-        files += _in_set(path, ".vc7") if path.suffix.lower() == ".set" else [path]
-    return files
+def find_vectors(patterns: Files, folder: Path = Path()) -> list[list[Path]]:
+    """The files of each pattern. A DaVis .set stands for the files in the folder of its name."""
+    return _with_sets_opened(_find(patterns, VECTOR_SUFFIXES, folder), ".vc7")
+
+
+def find_any(patterns: Files | None, folder: Path = Path()) -> list[Path]:
+    """The images and vectors that the patterns match."""
+    return list(chain(*_find(patterns, IMAGE_SUFFIXES + VECTOR_SUFFIXES, folder))) if patterns else []
+
+
+def _with_sets_opened(matches: list[list[Path]], suffix: str) -> list[list[Path]]:
+    opened = []
+    for files in matches:
+        opened += [_in_set(path, suffix) for path in files] if files[0].suffix.lower() == ".set" else [files]
+    return opened
 
 
 def _in_set(path: Path, suffix: str) -> list[Path]:
-    if files := attempt(_find, path.stem, (suffix,), path.parent):
-        return files
+    if matches := attempt(_find, path.stem, (suffix,), path.parent):
+        return matches[0]
     folder = path.with_suffix("")
     if inner := _subfolders_with(folder, (suffix,)):
         raise InputError(f"{path} is a multi-set, with {suffix} files in {inner}. Name one of these folders.")
@@ -55,16 +65,16 @@ def _subfolders_with(folder: Path, suffixes: tuple[str, ...]) -> str:
     return ", ".join(found[:3]) + (f" and {len(found) - 3} more" if len(found) > 3 else "")
 
 
-def _find(patterns: Files, suffixes: tuple[str, ...], folder: Path) -> list[Path]:
+def _find(patterns: Files, suffixes: tuple[str, ...], folder: Path) -> list[list[Path]]:
     """The files that each pattern names below `folder`, in natural order.
 
     A pattern is a file, a glob, or a folder. A folder and a bare * stand for the files with one of `suffixes`.
     """
-    found: list[Path] = []
+    found: list[list[Path]] = []
     for pattern in [patterns] if isinstance(patterns, str | os.PathLike) else patterns:
         text = os.path.expanduser(pattern)
         if _is_data(folder / text):
-            found.append(folder / text)  # a file that is named in full may repeat
+            found.append([folder / text])  # a file that is named in full may repeat
             continue
         wild = os.path.join(glob.escape(text), "*") if (folder / text).is_dir() else text
         names = glob.glob(_any_case_suffix(wild), root_dir=folder, recursive=True)
@@ -77,8 +87,9 @@ def _find(patterns: Files, suffixes: tuple[str, ...], folder: Path) -> list[Path
             raise InputError(f"no file matches {pattern} itself, but there are some in {inner}. Name one of these.")
         if not paths:
             raise InputError(f"no file matches {pattern} in {folder.absolute()}. Check the spelling and the folder.")
-        earlier = set(found)
-        found += [path for path in paths if not earlier or path not in earlier]
+        earlier = set(chain(*found))
+        if new := [path for path in paths if not earlier or path not in earlier]:
+            found.append(new)
     if not found:
         raise InputError("the list of files is empty. Name at least one.")
     return found

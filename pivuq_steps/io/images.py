@@ -11,11 +11,13 @@ import xarray as xr
 
 from pivuq_steps.datasets.labels import PIXELS, labelled, pair_coordinate
 from pivuq_steps.errors import DoubtfulResult
-from pivuq_steps.io.files import Files, find_images
+from pivuq_steps.io.files import Files, find_any, find_images
 from pivuq_steps.io.frames import Frame, read_frame
-from pivuq_steps.io.masks import Bounds, Mask, Polygons, mask_of
+from pivuq_steps.io.masks import Bounds, Mask, Polygons, mask_of, read_mask
 from pivuq_steps.io.mosaic import balanced, has_mosaic
-from pivuq_steps.io.pairing import Pair, Pairing, frames_of, interleaved, paired
+from pivuq_steps.io.pairing import Pair, Pairing
+from pivuq_steps.io.recording import find_masks, find_pairs, require_mask_per_pair
+from pivuq_steps.io.selection import Order, warn_of
 
 
 def read_images(
@@ -27,25 +29,47 @@ def read_images(
     roi: Bounds | None = None,
     images_b: Files | None = None,
     stacked: bool = False,
+    exclude: Files | None = None,
+    order: Order | None = None,
+    skip_first: int | None = None,
     mosaic: bool | None = None,
 ) -> xr.Dataset:
     """`image` (pair, frame, row, column) from a glob, a folder or a list of them; NaN where it is masked.
 
     The arguments are those of a campaign's case.
     """
-    frames, shape = frames_of(find_images(files), stacked=stacked)
-    if images_b is None:
-        pairs = paired(frames, pairing, None if reference is None else Path(reference), str(files))
-    else:
-        pairs = interleaved(frames, frames_of(find_images(images_b))[0])
-    return load_pairs(pairs, shape, mask=mask_of(mask, roi), mosaic=mosaic)
+    masks = find_masks(mask, order=order) if isinstance(mask, str | Path) else []
+    found = find_pairs(
+        find_images(files),
+        second=None if images_b is None else find_images(images_b),
+        pairing=pairing,
+        reference=None if reference is None else Path(reference),
+        stacked=stacked,
+        order=order,
+        skip_first=skip_first,
+        ignored=masks + find_any(exclude),
+    )
+    warn_of(found.doubts)
+    require_mask_per_pair(masks, len(found.pairs))
+    if len(masks) > 1:
+        return load_pairs(found.pairs, found.shape, mask=Mask(roi=roi), moving_masks=masks, mosaic=mosaic)
+    return load_pairs(found.pairs, found.shape, mask=mask_of(masks[0] if masks else mask, roi), mosaic=mosaic)
 
 
 def load_pairs(
-    pairs: Sequence[Pair | None], shape: tuple[int, int], *, mask: Mask, first: int = 0, mosaic: bool | None = None
+    pairs: Sequence[Pair | None],
+    shape: tuple[int, int],
+    *,
+    mask: Mask,
+    first: int = 0,
+    moving_masks: Sequence[Path] = (),
+    mosaic: bool | None = None,
 ) -> xr.Dataset:
-    """The given pairs, numbered from `first`, in chunks of one pair. None stands for an unknown one."""
-    read = partial(_read_pair, tuple(pairs), shape, mask.pixels(shape), mosaic)
+    """The given pairs, numbered from `first`, in chunks of one pair. None stands for an unknown one.
+
+    `moving_masks` has an image for each pair, which applies on top of `mask`.
+    """
+    read = partial(_read_pair, tuple(pairs), shape, mask.pixels(shape), tuple(moving_masks), mosaic)
     numbers = da.arange(len(pairs), chunks=1)[:, None, None, None]
     meta = np.empty((0, 0, 0, 0), np.float32)
     image = numbers.map_blocks(read, chunks=(1, 2, *shape), meta=meta)
@@ -70,6 +94,7 @@ def _read_pair(
     pairs: Sequence[Pair | None],
     shape: tuple[int, int],
     masked: np.ndarray | None,
+    moving_masks: Sequence[Path],
     mosaic: bool | None,
     number: np.ndarray,
 ) -> np.ndarray:
@@ -79,4 +104,6 @@ def _read_pair(
     frames = np.array([read_balanced(pair, shape, mosaic)])
     if masked is not None:
         np.copyto(frames, np.nan, where=masked)
+    if moving_masks:
+        np.copyto(frames, np.nan, where=read_mask(moving_masks[number.item()], shape))
     return frames

@@ -48,9 +48,14 @@ class Mask(NamedTuple):
         return masked
 
 
-def _painted(path: Path, shape: tuple[int, int]) -> np.ndarray:
+def read_mask(path: Path, shape: tuple[int, int]) -> np.ndarray:
+    """True where an image is painted."""
     grey = read_frame(Frame(path), shape)
-    painted = grey > grey.max() / 2 if path.suffix.lower() in (".jpg", ".jpeg") else grey != 0  # JPEG rings at edges
+    return grey > grey.max() / 2 if path.suffix.lower() in (".jpg", ".jpeg") else grey != 0  # JPEG rings at edges
+
+
+def _painted(path: Path, shape: tuple[int, int]) -> np.ndarray:
+    painted = read_mask(path, shape)
     if not painted.any():
         message = f"the mask {path} is all black, and leaves nothing out. Paint white on black, without transparency."
         warnings.warn(message, DoubtfulResult, stacklevel=4)

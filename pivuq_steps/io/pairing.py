@@ -1,22 +1,18 @@
 """Which frames of a recording make a pair."""
 
-import re
-import warnings
-from collections import Counter
 from collections.abc import Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
-from pivuq_steps.errors import DoubtfulResult, InputError, attempt
+from pivuq_steps.errors import InputError, attempt
 from pivuq_steps.io.frames import Frame, contents
+from pivuq_steps.io.gaps import after_gaps, pair_doubts, require_in_step
+from pivuq_steps.io.naming.series import series_in
+from pivuq_steps.io.selection import Selection
 
 Pairing = Literal["pairs", "sequence", "reference"]
 Pair = tuple[Frame, Frame]
-
-_FRAME_LETTER = re.compile(r"(.*\d.*?)([ab])", re.IGNORECASE)
-_FRAME_NUMBER = re.compile(r".*\d.*[-_. ]\d")
-_COUNTED = re.compile(r"(.*?)(\d+)(\D*)")
 
 
 def frames_of(
@@ -40,83 +36,110 @@ def frames_of(
     return [frame._replace(half=half) for frame in frames for half in (0, 1)], (rows // 2, columns)
 
 
-def interleaved(first: Sequence[Frame], second: Sequence[Frame]) -> list[Pair]:
-    """Pairs from separate lists of first and second frames."""
+def interleaved(first: Sequence[Frame], second: Sequence[Frame], named: tuple[Selection, Selection]) -> list[Pair]:
+    """Pairs from separate lists of first and second frames, which came from the files in `named`."""
     if len(first) != len(second):
         raise InputError(
             f'"images" has {len(first)} frames, but "images_b" has {len(second)}. Restore the missing ones.'
         )
     if both := set(first) & set(second):
         raise InputError(f'{min(both)} is among both "images" and "images_b". Narrow the patterns.')
+    for one, other in zip(named[0].series, named[1].series, strict=False):
+        require_in_step(one, other)
     return list(zip(first, second, strict=True))
 
 
-def paired(frames: Sequence[Frame], pairing: Pairing, reference: Path | None, pattern: str) -> list[Pair]:
-    """The pairs in order. `pattern` says in messages where the frames came from."""
+def paired(
+    frames: Sequence[Frame], named: Selection, pairing: Pairing, reference: Path | None, skip_first: int | None
+) -> list[Pair]:
+    """The pairs in order. The frames came from the files in `named`, to whose doubts this adds."""
     if (pairing == "reference") != (reference is not None):
         raise InputError('"reference" and pairing "reference" go together. Give both or neither.')
+    if not 0 <= (skip_first or 0) < len(frames):
+        raise InputError(f'"skip_first" is {skip_first}, but there are {len(frames)} frames. Give a smaller number.')
+    kept = frames[skip_first:]
     if reference is not None:
         itself = reference.resolve()
-        others = [frame for frame in frames if frame.path.name != reference.name or frame.path.resolve() != itself]
+        others = [frame for frame in kept if frame.path.name != reference.name or frame.path.resolve() != itself]
         pairs = [(Frame(reference), frame) for frame in others]
     elif pairing == "sequence":
-        pairs = _consecutive(frames)
+        pairs = _consecutive(kept, named)
     elif pairing == "pairs":
-        _check_partners(frames, pattern)
-        pairs = list(zip(frames[::2], frames[1::2], strict=True))
+        pairs = _two_by_two(kept, named, skip_first)
     else:
         raise InputError(f'pairing must be pairs, sequence or reference, not "{pairing}".')
     if not pairs:
-        raise InputError(f"only {frames[0]} matches {pattern}, and a pair takes two images. Widen the pattern.")
+        raise InputError(f"there is only {kept[0]}, and a pair takes two images. Widen the pattern.")
     return pairs
 
 
-def _consecutive(frames: Sequence[Frame]) -> list[Pair]:
+def _consecutive(frames: Sequence[Frame], named: Selection) -> list[Pair]:
     """Each frame with the next, except across a gap in the files' numbers, where the time step is longer."""
-    pairs = list(pairwise(frames))
-    names = [_COUNTED.fullmatch(frame.path.stem) for frame in frames]
-    steps = [int(b[2]) - int(a[2]) if a and b and (a[1], a[3]) == (b[1], b[3]) else 0 for a, b in pairwise(names)]
-    usual, count = Counter(steps).most_common(1)[0] if steps else (0, 0)
-    if usual < 1 or 2 * count <= len(steps):
+    if marked := [series for series in named.series if series.marks and len(series.files) > 2]:
+        named.doubts.append(
+            f"{marked[0]} are named as pairs, but are taken as a sequence. Unless all frames are equally far apart "
+            'in time, set "pairing" to pairs.'
+        )
+    gaps = {path for series in named.series for path in after_gaps(series)} if frames[0][1:] == (None, None) else set()
+    cuts = gaps | set(named.starts)
+    if skipping := [a for a, b in pairwise(frames) if gaps and b.path in gaps]:
+        named.doubts.append(
+            f"the sequence skips a number after {skipping[0]}. Pairs across such gaps ({len(skipping)}) are left out, "
+            "since their dt is longer. Restore the missing frames or, if none is missing, renumber the files."
+        )
+    return [(a, b) for a, b in pairwise(frames) if not (cuts and b.path in cuts and not b.page)]
+
+
+def _two_by_two(frames: Sequence[Frame], named: Selection, skip_first: int | None) -> list[Pair]:
+    if skip_first and len(frames) % 2:  # a recording that starts on a second pulse mostly ends on a first
+        frames = frames[:-1] or frames
+    one_per_file = frames[0][1:] == (None, None)
+    _require_partners(frames, _lone(frames, named) if one_per_file else [])
+    pairs = list(zip(frames[::2], frames[1::2], strict=True))
+    if not one_per_file:
+        _check_pages(pairs, named)
         return pairs
-    kept = [pair for pair, step in zip(pairs, steps, strict=True) if step < 1.5 * usual]
-    if gaps := [pair for pair, step in zip(pairs, steps, strict=True) if step >= 1.5 * usual]:
-        warnings.warn(
-            f"the sequence skips a number after {gaps[0][0]}. Pairs across such gaps ({len(gaps)}) are left out, "
-            "since their dt is longer. Restore the missing frames or, if none is missing, renumber the files.",
-            DoubtfulResult,
-            stacklevel=4,
+    starts = set(named.starts)
+    if across := [(a, b) for a, b in pairs if starts and b.path in starts]:
+        raise InputError(
+            f"{across[0][0].path.name} would be paired with {across[0][1].path.name} of another recording. "
+            'Restore its partner, or put it under "exclude".'
         )
-    return kept
+    for index, series in enumerate(named.series):
+        named.doubts += pair_doubts(series, skip_first if index == 0 else None)
+    return pairs
 
 
-def _check_partners(frames: Sequence[Frame], pattern: str) -> None:
-    parts = [frame.path.parts for frame in frames]  # several times as quick as parent and stem
-    folders, stems = [path[:-1] for path in parts], [path[-1].rpartition(".")[0] or path[-1] for path in parts]
-    trunks = [stem[:-1] for stem in stems]
-    if (folders[::2], trunks[::2]) == (folders[1::2], trunks[1::2]):  # as is usual
-        return
-    lettered = [_FRAME_LETTER.fullmatch(stem) for stem in stems]
-    if frames[0][1:] == (None, None) and all(lettered):  # B0020a, B0020b
-        groups = [(folder, match[1]) for folder, match in zip(folders, lettered, strict=True) if match]
-        certain = len({match[2].lower() for match in lettered if match}) == 2
-    else:  # A001_1, A001_2, or the pages of one file
-        groups = [
-            (folder, stem if frame.page is not None else stem[:-1])
-            for frame, folder, stem in zip(frames, folders, stems, strict=True)
-        ]
-        numbered = frames[0][1:] == (None, None) and all(map(_FRAME_NUMBER.fullmatch, stems))
-        certain = numbered and len({stem[-1] for stem in stems}) == 2 and len(set(groups)) > 2
-    sizes = Counter(groups)
-    lone = [frame for frame, group in zip(frames, groups, strict=True) if sizes[group] % 2]
+def _lone(frames: Sequence[Frame], named: Selection) -> list[Path]:
+    """The frames whose names say that they have a partner, which is not among `frames`."""
+    found = series_in(list(dict.fromkeys(named.files))) if named.listed else named.series
+    lone = [path for series in found for path in series.lone()]
+    if len(frames) == sum(len(series.files) for series in named.series):
+        return lone
+    kept = {frame.path for frame in frames}
+    parts = (series.of([row for row, path in enumerate(series.files) if path in kept] or [0]) for series in found)
+    return [path for part in parts for path in part.lone() if path in kept]
+
+
+def _require_partners(frames: Sequence[Frame], lone: list[Path]) -> None:
     if len(frames) % 2:
-        suspect = lone[-1] if max(sizes.values()) == 2 else frames[-1]
         raise InputError(
-            f'{len(frames)} images match {pattern}, but pairing "pairs" needs an even number. '
-            f'Is one missing next to {suspect.path.name}, or did you mean pairing "sequence"?'
+            f'{len(frames)} images match, but pairing "pairs" needs an even number. Is one missing next to '
+            f'{(lone[-1] if lone else frames[-1].path).name}, or did you mean pairing "sequence"? '
+            'To leave one out, use "exclude" or "skip_first".'
         )
-    if certain and lone:  # two are missing, and every pair between them would be wrong
-        raise InputError(
-            f"{lone[0].path.name} has no partner among the images that match {pattern}. "
-            "Restore the missing frame, or move this one out of the folder."
+    if lone:  # two are missing, and every pair between them would be wrong
+        raise InputError(f'{lone[0].name} has no partner. Restore the missing frame, or put this one under "exclude".')
+
+
+def _check_pages(pairs: list[Pair], named: Selection) -> None:
+    if marked := [series for series in named.series if series.marks and not series.lone()]:
+        named.doubts.append(
+            f"{marked[0]} are named as first and second frames, but the pages within each are paired. If the names "
+            'are right, give them as "images" and "images_b".'
+        )
+    elif across := [(a, b) for a, b in pairs if b.page == 0 and a.path != b.path]:
+        named.doubts.append(
+            f"{across[0][0]} is paired with {across[0][1]}, in the next file. Unless one recording runs on through "
+            "both, a frame is missing: give each file a case of its own."
         )

@@ -25,11 +25,12 @@ from pivuq_steps.displacement.windows import Weighting, grid_at
 from pivuq_steps.errors import DoubtfulResult, InputError, concerning
 from pivuq_steps.io import limits
 from pivuq_steps.io.conventions import Conversion, Units
-from pivuq_steps.io.files import Files, find_vectors
+from pivuq_steps.io.files import Files, find_any, find_vectors
 from pivuq_steps.io.frames import Frame
 from pivuq_steps.io.lattice import indices, lattice
 from pivuq_steps.io.masks import Bounds, Mask, Polygons, mask_of
 from pivuq_steps.io.placement import origin_doubts, placement
+from pivuq_steps.io.selection import Order, select, warn_of
 from pivuq_steps.io.vector_formats import fields_in, read_field
 from pivuq_steps.io.vector_formats.field import VALUES, Field
 
@@ -52,12 +53,16 @@ def read_vectors(
     image_shape: tuple[int, int] | None = None,
     mask: str | Path | Polygons | None = None,
     roi: Bounds | None = None,
+    exclude: Files | None = None,
+    order: Order | None = None,
 ) -> xr.Dataset:
     """`dx`, `dy`, `flag`, `sigma_dx` and `sigma_dy` from files of any format that is read; from stereo files, `dz` too.
 
     The arguments are those of a campaign's case and its `vectors`. Give `image_shape` if there are images.
     """
-    places = fields_in(find_vectors(files))
+    named = select(find_vectors(files), order, find_any(exclude))
+    warn_of(named.doubts)
+    places = fields_in(named.files)
     options = {"units": units, "y_axis": y_axis, "v_axis": v_axis, "origin": origin, "zeros": zeros}
     windows = {"window": window, "weighting": weighting}
     return load_fields(places, places[0], image_shape, mask_of(mask, roi), scale=scale, dt=dt, **options, **windows)

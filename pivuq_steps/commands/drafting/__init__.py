@@ -1,0 +1,1 @@
+"""The parts of `pivuq init`: from the files in a folder to drafts of cases."""

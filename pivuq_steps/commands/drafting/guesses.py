@@ -1,0 +1,100 @@
+"""How a series of images is paired: as its names say or, where they are silent, as its frames correlate."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from pivuq_steps.commands.drafting.survey import Survey
+from pivuq_steps.errors import InputError, attempt
+from pivuq_steps.io.files import IMAGE_SUFFIXES
+from pivuq_steps.io.frames import Frame
+from pivuq_steps.io.naming.series import Series, series_in
+from pivuq_steps.io.naming.strays import are_cameras, side_by_side
+from pivuq_steps.io.pairing import Pairing, frames_of
+from pivuq_steps.io.probing import Match, compare, rhythm
+
+_REFERENCE = re.compile(r"(?<![a-z])(ref|reference|still)(?![a-z])", re.IGNORECASE)
+_MOST_REFERENCES = 4
+
+
+@dataclass
+class Guess:
+    series: Series
+    match: Match
+    pairing: Pairing = "pairs"
+    second: Series | None = None
+    reference: Path | None = None
+    stacked: bool = False
+    skip_first: int | None = None
+    lone: list[Path] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+
+
+def guess_pairing(series: Series) -> Guess:
+    lone = series.lone() if len(series.lone()) < len(series.files) else []
+    frames, shape = frames_of([path for path in series.files if path not in lone])
+    guess = Guess(series, rhythm(frames)[1], lone=lone) if series.marks else _by_correlation(series, frames, shape)
+    if not guess.match.correlates:
+        guess.remarks.append("the frames do not correlate. Check that they are a recording, and the pairing.")
+    return guess
+
+
+def _by_correlation(series: Series, frames: list[Frame], shape: tuple[int, int]) -> Guess:
+    found, odd, even = rhythm(frames)
+    if shape[0] % 2 == 0:
+        halves = compare(*(frames[len(frames) // 2]._replace(half=half) for half in (0, 1)))
+        if halves.correlates and (halves.share > max(odd.share, even.share) or (halves.moves and not odd.moves)):
+            return Guess(series, halves, stacked=True)
+    if len(frames) < 2:
+        raise InputError("one image makes no pair. Add its partner.")
+    if frames[0].page == 0 and frames[1].page == 1 and not any(frame.page for frame in frames[2:3]):
+        return Guess(series, odd)  # two pages in each file say the same as a and b
+    if found == "sequence":
+        return Guess(series, max(odd, even, key=lambda match: match.largest), "sequence")
+    if found == "pairs from the second frame":
+        other = f"by {odd.typical:.1f} px" if odd.correlates else "not at all alike"
+        remark = (
+            f"frames 2-3 move by {even.typical:.1f} px, and frames 1-2 {other}. So {frames[0]} is taken for a second "
+            'pulse and left out, as is a last frame without a partner. If that is wrong, set "skip_first" to 0.'
+        )
+        return Guess(series, even, skip_first=1, remarks=[remark])
+    spare = len(frames) % 2 and frames[-1].page is None
+    return Guess(series, odd, lone=series.files[-1:] if spare else [])
+
+
+def guess_reference(series: Series, found: Survey) -> Guess | None:
+    """Against the file beside the series that is called a reference and fits it best, if there is one."""
+    place = series.files[0].parent
+    strays = [other for other, _ in found.strays]
+    beside = [path for other in (*found.images, *strays) if other.files[0].parent == place for path in other.files]
+    references = [
+        path for path in beside if _REFERENCE.search(path.stem) and path.name.lower().endswith(IMAGE_SUFFIXES)
+    ]
+    rows = [row for row, path in enumerate(series.files) if not _REFERENCE.search(path.stem)]
+    if references and not rows and len(references) < len(beside) and not series.marks:
+        raise InputError("they are taken for references.")
+    if not references or not rows or series.marks:
+        return None
+    first = Frame(series.files[rows[0]], 0)
+    matches = {path: attempt(compare, Frame(path), first) or Match(0, 0, 0) for path in references[:_MOST_REFERENCES]}
+    best = max(matches, key=lambda path: matches[path].share)
+    if not matches[best].correlates and series.template:
+        return None
+    found.strays[:] = [(other, role) for other, role in found.strays if other.files != [best]]
+    for path in set(series.files) & set(references) - {best}:
+        found.pass_over(Series([path], ""), f"{best.name} fits better as the reference.")
+    return Guess(series.of(rows), matches[best], "reference", reference=best)
+
+
+def are_first_and_second(one: Series, other: Series) -> Guess | None:
+    """If two series, perhaps in two folders, are named as the frames of the same pairs and correlate as such."""
+    if len(one.files) != len(other.files) or len(one.files) < 2 or one.marks or other.marks:
+        return None
+    together = series_in(one.files + other.files)
+    if len(together) == 1:
+        named = bool(together[0].marks)
+    else:
+        named = len(together) == 2 and not are_cameras(*together) and side_by_side(*together)
+    middle = len(one.files) // 2
+    match = attempt(compare, Frame(one.files[middle]), Frame(other.files[middle])) if named else None
+    return Guess(one, match, second=other) if match and match.moves else None

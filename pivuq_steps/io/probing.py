@@ -1,0 +1,110 @@
+"""What a quick correlation of a few frames says about their pairing."""
+
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from pivuq_steps.datasets.flags import Flag
+from pivuq_steps.datasets.labels import pairs_dataset
+from pivuq_steps.displacement.steps import evaluate
+from pivuq_steps.io.frames import Frame, read_frame
+from pivuq_steps.io.mosaic import balanced, has_mosaic
+
+Rhythm = Literal["pairs", "pairs from the second frame", "sequence", "none"]
+
+CROP = 1024  # px; the middle of a larger frame is enough
+_CORRELATED = 0.6  # the share of valid vectors; by chance, unrelated frames reach 0.4
+_STILL = 0.1  # px; what moves less is a wall, or the same picture twice
+_UNEVEN = 1.5  # between two displacements, from which on their time steps are taken to differ
+_PROBES = 3
+
+
+class Match(NamedTuple):
+    """How two frames correlate."""
+
+    share: float
+    """Of valid vectors."""
+    typical: float
+    """The displacement in px that a quarter of them exceed."""
+    largest: float
+
+    @property
+    def correlates(self) -> bool:
+        return self.share > _CORRELATED
+
+    @property
+    def moves(self) -> bool:
+        return self.correlates and self.typical > _STILL
+
+
+def compare(first: Frame, second: Frame) -> Match:
+    a = read_frame(first)
+    pair = np.array([a, read_frame(second, (a.shape[0], a.shape[1]))])
+    top, left = (max((size - CROP) // 2, 0) for size in a.shape)
+    pair = pair[:, top : top + CROP, left : left + CROP]
+    if has_mosaic(pair[0]):
+        pair = np.array(list(map(balanced, pair)))
+    windows = [window for window in (128, 64) if window <= min(a.shape) / 2] or [min(32, *a.shape)]
+    vectors = evaluate(pairs_dataset(pair[None]), windows=windows).compute()
+    valid = vectors.flag.values == Flag.MEASURED
+    if not valid.any():
+        return Match(0, 0, 0)
+    sizes = np.maximum(np.abs(vectors.dx.values), np.abs(vectors.dy.values))[valid]
+    return Match(float(valid.mean()), *map(float, np.quantile(sizes, (0.75, 0.995))))
+
+
+def rhythm(frames: Sequence[Frame]) -> tuple[Rhythm, Match, Match]:
+    """Which frames belong together, and the typical match of frames 1-2, 3-4, ... and of 2-3, 4-5, ...
+
+    The middle of the recording is probed, since it may begin in the dark or at rest.
+    """
+    start = max(len(frames) // 2 - _PROBES, 0) // 2 * 2
+    probed = frames[start : start + 2 * _PROBES + 1]
+    matches = [compare(*probed[index : index + 2]) for index in range(len(probed) - 1)]
+    odd, even = matches[::2], matches[1::2]
+    found: Rhythm = "sequence"
+    if not any(match.correlates for match in matches):
+        found = "none"
+    elif not even or _are_pairs(odd, even):
+        found = "pairs"
+    elif _are_pairs(even, odd):
+        found = "pairs from the second frame"
+    return found, _typical(odd), _typical(even)
+
+
+def _are_pairs(inner: list[Match], outer: list[Match]) -> bool:
+    """Whether the steps `inner` are short, and the steps `outer` between them long or without any correlation."""
+    moving, beyond = ([match.typical for match in matches if match.moves] for matches in (inner, outer))
+    if not moving:
+        return _typical(inner).correlates and not any(match.correlates for match in outer)
+    return not beyond or min(beyond) > _UNEVEN * max(moving)
+
+
+def _typical(matches: list[Match]) -> Match:
+    best = [match for match in matches if match.moves] or [match for match in matches if match.correlates] or matches
+    if not best:
+        return Match(0, 0, 0)
+    return sorted(best, key=lambda match: match.typical)[len(best) // 2]._replace(
+        largest=max(match.largest for match in best)
+    )
+
+
+def pairing_doubts(frames: Sequence[Frame], pairing: str) -> list[str]:
+    """Where the pictures contradict `pairing`. `frames` are consecutive, from the first of a pair."""
+    if len(frames) < 4:
+        return []
+    found, odd, even = rhythm(frames)
+    names = f"from {frames[0].path.name} on, frames 1-2, 3-4, ... {_told(odd)}, and frames 2-3, 4-5, ... {_told(even)}"
+    if found == "pairs from the second frame":
+        return [
+            f'{names}. The recording seems to start on a second pulse: set "pairing" to pairs and "skip_first" to 1. '
+            'If it is right as it is, set "skip_first" to 0.'
+        ]
+    if found == "pairs" and pairing == "sequence":
+        return [f'{names}. That is not an even sequence: set "pairing" to pairs, or "skip_first" to 0 if it is.']
+    return []
+
+
+def _told(match: Match) -> str:
+    return f"move by {match.typical:.1f} px" if match.correlates else "do not correlate"
