@@ -31,6 +31,12 @@ class Frame(NamedTuple):
     def __str__(self) -> str:
         return str(self.path) if self.page is None else f"{self.path} (page {self.page + 1})"
 
+    @property
+    def brief(self) -> str:
+        """Its name without the folder."""
+        half = "" if self.half is None else (" (upper half)", " (lower half)")[self.half]
+        return str(self._replace(path=Path(self.path.name))) + half
+
 
 class Contents(NamedTuple):
     """What an image file holds."""

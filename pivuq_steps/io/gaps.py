@@ -9,6 +9,7 @@ from pivuq_steps.errors import InputError
 from pivuq_steps.io.naming.numbers import is_clock_part, seconds
 from pivuq_steps.io.naming.series import Series
 
+_DAY = 86_400
 _LONGER = 1.5  # times the usual step; a lost frame doubles it, and a clock's jitter stays far below
 
 
@@ -69,10 +70,14 @@ def _steps(series: Series) -> list[float]:
     first, last = series.columns[0], series.columns[-1]
     counter = first if len(set(first.values)) == len(first.values) else last
     steps = [b - a for a, b in pairwise(counter.values)]
+    if len(set(steps)) > 1 and (times := seconds(counter)):  # 115959 and 120000 may be 1 s apart
+        timed = [round((b - a) % _DAY, 6) for a, b in pairwise(times)]
+        if _unevenness(timed) < _unevenness(steps) - 1:
+            return timed
     if counter is not first and (is_clock_part(counter) or 2 * steps.count(1) <= len(steps)):
         return []  # one part of a time
-    if max(steps) >= _LONGER * min(steps) and (times := seconds(counter)):  # 115959 and 120000 may be 1 s apart
-        timed = [b - a for a, b in pairwise(times)]
-        if max(timed) / median(timed) < max(steps) / median(steps) - 1:
-            return timed
     return steps
+
+
+def _unevenness(steps: list[float]) -> float:
+    return (max(steps) - min(steps)) / (abs(median(steps)) or 1)

@@ -1,6 +1,7 @@
 """What a quick correlation of a few frames says about their pairing."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -8,13 +9,15 @@ import numpy as np
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import pairs_dataset
 from pivuq_steps.displacement.steps import evaluate
+from pivuq_steps.errors import attempt
 from pivuq_steps.io.frames import Frame, read_frame
 from pivuq_steps.io.mosaic import balanced, has_mosaic
 
 Rhythm = Literal["pairs", "pairs from the second frame", "sequence", "none"]
 
 CROP = 1024  # px; the middle of a larger frame is enough
-_CORRELATED = 0.6  # the share of valid vectors; by chance, unrelated frames reach 0.4
+_CORRELATED = 0.2  # the share of valid vectors, which is low where much of the frame has no particles
+_AS_GOOD = 0.7  # of the best share; walls and dirt alone give less
 _STILL = 0.1  # px; what moves less is a wall, or the same picture twice
 _UNEVEN = 1.5  # between two displacements, from which on their time steps are taken to differ
 _PROBES = 3
@@ -37,6 +40,15 @@ class Match(NamedTuple):
     def moves(self) -> bool:
         return self.correlates and self.typical > _STILL
 
+    def __str__(self) -> str:
+        return f"move by {self.typical:.1f} px" if self.correlates else "do not correlate"
+
+    def rivals(self, other: "Match") -> bool:
+        return self.share >= _AS_GOOD * other.share
+
+
+NO_MATCH = Match(0, 0, 0)
+
 
 def compare(first: Frame, second: Frame) -> Match:
     a = read_frame(first)
@@ -49,7 +61,7 @@ def compare(first: Frame, second: Frame) -> Match:
     vectors = evaluate(pairs_dataset(pair[None]), windows=windows).compute()
     valid = vectors.flag.values == Flag.MEASURED
     if not valid.any():
-        return Match(0, 0, 0)
+        return NO_MATCH
     sizes = np.maximum(np.abs(vectors.dx.values), np.abs(vectors.dy.values))[valid]
     return Match(float(valid.mean()), *map(float, np.quantile(sizes, (0.75, 0.995))))
 
@@ -61,7 +73,9 @@ def rhythm(frames: Sequence[Frame]) -> tuple[Rhythm, Match, Match]:
     """
     start = max(len(frames) // 2 - _PROBES, 0) // 2 * 2
     probed = frames[start : start + 2 * _PROBES + 1]
-    matches = [compare(*probed[index : index + 2]) for index in range(len(probed) - 1)]
+    matches = [attempt(compare, *pair) or NO_MATCH for pair in pairwise(probed)]
+    best = max(matches, default=NO_MATCH)
+    matches = [match if match.rivals(best) else NO_MATCH for match in matches]
     odd, even = matches[::2], matches[1::2]
     found: Rhythm = "sequence"
     if not any(match.correlates for match in matches):
@@ -76,15 +90,19 @@ def rhythm(frames: Sequence[Frame]) -> tuple[Rhythm, Match, Match]:
 def _are_pairs(inner: list[Match], outer: list[Match]) -> bool:
     """Whether the steps `inner` are short, and the steps `outer` between them long or without any correlation."""
     moving, beyond = ([match.typical for match in matches if match.moves] for matches in (inner, outer))
-    if not moving:
-        return _typical(inner).correlates and not any(match.correlates for match in outer)
-    return not beyond or min(beyond) > _UNEVEN * max(moving)
+    if not any(match.correlates for match in outer):
+        return any(match.correlates for match in inner)
+    if 2 * len(moving) <= len(inner):
+        return False
+    if not beyond:  # only the background stands out
+        return min(moving) > 3 * max(match.typical for match in outer)
+    return 2 * len(beyond) >= len(outer) and min(beyond) > _UNEVEN * max(moving)
 
 
 def _typical(matches: list[Match]) -> Match:
     best = [match for match in matches if match.moves] or [match for match in matches if match.correlates] or matches
     if not best:
-        return Match(0, 0, 0)
+        return NO_MATCH
     return sorted(best, key=lambda match: match.typical)[len(best) // 2]._replace(
         largest=max(match.largest for match in best)
     )
@@ -95,7 +113,7 @@ def pairing_doubts(frames: Sequence[Frame], pairing: str) -> list[str]:
     if len(frames) < 4:
         return []
     found, odd, even = rhythm(frames)
-    names = f"from {frames[0].path.name} on, frames 1-2, 3-4, ... {_told(odd)}, and frames 2-3, 4-5, ... {_told(even)}"
+    names = f"from {frames[0].path.name} on, frames 1-2, 3-4, ... {odd}, and frames 2-3, 4-5, ... {even}"
     if found == "pairs from the second frame":
         return [
             f'{names}. The recording seems to start on a second pulse: set "pairing" to pairs and "skip_first" to 1. '
@@ -104,7 +122,3 @@ def pairing_doubts(frames: Sequence[Frame], pairing: str) -> list[str]:
     if found == "pairs" and pairing == "sequence":
         return [f'{names}. That is not an even sequence: set "pairing" to pairs, or "skip_first" to 0 if it is.']
     return []
-
-
-def _told(match: Match) -> str:
-    return f"move by {match.typical:.1f} px" if match.correlates else "do not correlate"

@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 from pivuq_steps.errors import InputError
 from pivuq_steps.io.files import find_images
-from pivuq_steps.io.frames import Frame
 from pivuq_steps.io.pairing import Pair, Pairing, frames_of, interleaved, paired
 from pivuq_steps.io.selection import Order, select
 
@@ -50,13 +49,8 @@ def find_pairs(
 
 def first_and_last(pairs: list[Pair]) -> str:
     """For the user to see the order and the pairing at a glance."""
-    first, last = (" → ".join(map(_short, pair)) for pair in (pairs[0], pairs[-1]))
+    first, last = (f"{a.brief} → {b.brief}" for a, b in (pairs[0], pairs[-1]))
     return f"first pair {first}, last pair {last}" if len(pairs) > 1 else f"the pair is {first}"
-
-
-def _short(frame: Frame) -> str:
-    half = "" if frame.half is None else (" (upper half)", " (lower half)")[frame.half]
-    return str(frame._replace(path=Path(frame.path.name))) + half
 
 
 def find_masks(pattern: str | Path, folder: Path = Path(), order: Order | None = None) -> list[Path]:

@@ -11,7 +11,7 @@ from pivuq_steps.io.frames import Frame
 from pivuq_steps.io.naming.series import Series, series_in
 from pivuq_steps.io.naming.strays import are_cameras, side_by_side
 from pivuq_steps.io.pairing import Pairing, frames_of
-from pivuq_steps.io.probing import Match, compare, rhythm
+from pivuq_steps.io.probing import NO_MATCH, Match, compare, rhythm
 
 _REFERENCE = re.compile(r"(?<![a-z])(ref|reference|still)(?![a-z])", re.IGNORECASE)
 _MOST_REFERENCES = 4
@@ -42,8 +42,11 @@ def guess_pairing(series: Series) -> Guess:
 def _by_correlation(series: Series, frames: list[Frame], shape: tuple[int, int]) -> Guess:
     found, odd, even = rhythm(frames)
     if shape[0] % 2 == 0:
-        halves = compare(*(frames[len(frames) // 2]._replace(half=half) for half in (0, 1)))
-        if halves.correlates and (halves.share > max(odd.share, even.share) or (halves.moves and not odd.moves)):
+        halves = attempt(compare, *(frames[len(frames) // 2]._replace(half=half) for half in (0, 1))) or NO_MATCH
+        best = max(odd, even)
+        if halves.correlates and (
+            halves.share > best.share or (halves.moves and halves.rivals(best) and not odd.moves)
+        ):
             return Guess(series, halves, stacked=True)
     if len(frames) < 2:
         raise InputError("one image makes no pair. Add its partner.")
@@ -52,9 +55,8 @@ def _by_correlation(series: Series, frames: list[Frame], shape: tuple[int, int])
     if found == "sequence":
         return Guess(series, max(odd, even, key=lambda match: match.largest), "sequence")
     if found == "pairs from the second frame":
-        other = f"by {odd.typical:.1f} px" if odd.correlates else "not at all alike"
         remark = (
-            f"frames 2-3 move by {even.typical:.1f} px, and frames 1-2 {other}. So {frames[0]} is taken for a second "
+            f"frames 2-3 {even}, and frames 1-2 {odd}. So {frames[0].brief} is taken for a second "
             'pulse and left out, as is a last frame without a partner. If that is wrong, set "skip_first" to 0.'
         )
         return Guess(series, even, skip_first=1, remarks=[remark])
@@ -76,7 +78,7 @@ def guess_reference(series: Series, found: Survey) -> Guess | None:
     if not references or not rows or series.marks:
         return None
     first = Frame(series.files[rows[0]], 0)
-    matches = {path: attempt(compare, Frame(path), first) or Match(0, 0, 0) for path in references[:_MOST_REFERENCES]}
+    matches = {path: attempt(compare, Frame(path), first) or NO_MATCH for path in references[:_MOST_REFERENCES]}
     best = max(matches, key=lambda path: matches[path].share)
     if not matches[best].correlates and series.template:
         return None

@@ -2,6 +2,8 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from pivuq_steps.commands.drafting.draft import SCALE_AND_DT, Draft, quoted
 from pivuq_steps.commands.drafting.guesses import Guess, are_first_and_second, guess_pairing, guess_reference
 from pivuq_steps.commands.drafting.survey import Survey
@@ -9,7 +11,7 @@ from pivuq_steps.errors import InputError, attempt
 from pivuq_steps.io.frames import Frame, contents, read_frame
 from pivuq_steps.io.mosaic import has_mosaic
 from pivuq_steps.io.naming.series import Series
-from pivuq_steps.io.naming.words import MASK, role_of
+from pivuq_steps.io.naming.words import MASK, TARGET, role_of
 from pivuq_steps.io.recording import Pairs, find_pairs, first_and_last
 
 _MOST_OF_A_TARGET = 30  # files; a longer series is probed whatever it is called
@@ -21,10 +23,13 @@ def image_drafts(found: Survey, home: Path) -> list[Draft]:
     for guess in guesses:
         place = guess.series.files[0].parent
         neighbours = [other for other in guesses if other.series.files[0].parent == place]
-        if not guess.match.correlates and any(other.match.correlates for other in neighbours):
-            found.pass_over(guess.series, "these frames do not correlate. If they are a recording, add its case.")
-        else:
+        if guess.match.share < 0.5 and not all(guess.match.rivals(other.match) for other in neighbours):
+            found.pass_over(guess.series, "these frames hardly correlate. If they are a recording, add its case.")
+            continue
+        try:
             drafts.append(_draft(guess, found, home, takes_masks=len(neighbours) == 1))
+        except InputError as error:
+            found.pass_over(guess.series, str(error))
     return drafts
 
 
@@ -59,10 +64,11 @@ def _role(series: Series) -> str | None:
     role = next(filter(None, (role_of(name, _MOST_OF_A_TARGET) for name in names)), None)
     if role is None or series.marks:
         return None
+    if role == MASK:  # unless it is a flow through one
+        return role if len(np.unique(read_frame(Frame(series.files[0], 0)))) < 16 else None
     guess = attempt(guess_pairing, series)
-    if role == MASK and len(set(read_frame(Frame(series.files[0], 0)).flat)) <= 2:
-        return role
-    return None if guess and guess.match.moves and len(series.files) > _MOST_OF_A_TARGET else role
+    moves = guess is not None and guess.match.moves
+    return None if moves and (role != TARGET or len(series.files) > _MOST_OF_A_TARGET) else role
 
 
 def _draft(guess: Guess, found: Survey, home: Path, takes_masks: bool) -> Draft:
@@ -89,7 +95,9 @@ def _draft(guess: Guess, found: Survey, home: Path, takes_masks: bool) -> Draft:
         draft.said.append(f"needs your answer before it can run: {error}")
     else:
         kind = "stacked" if guess.stacked else guess.pairing
-        draft.said += [f"{len(pairs.pairs)} pairs ({kind}), displacements up to {draft.shift:.0f} px"]
+        draft.said += [
+            f"{len(pairs.pairs)} pair{'s' * (len(pairs.pairs) > 1)} ({kind}), displacements up to {draft.shift:.0f} px"
+        ]
         draft.said += [first_and_last(pairs.pairs), *guess.remarks, *pairs.doubts]
         if takes_masks:
             _take_masks(draft, found, pairs)

@@ -75,9 +75,10 @@ def is_clock_part(column: Column) -> bool:
 
 def seconds(column: Column) -> list[float] | None:
     """The numbers as times of day, if they can all be read as hhmmss with or without a fraction."""
-    if column.digits not in (6, 9, 12) or max(column.values) >= 24 * 10 ** (column.digits - 2):
+    if column.digits not in (6, 9, 12):
         return None
-    texts = [f"{int(value):0{column.digits}d}" for value in column.values]
+    midnight = 24 * 10 ** (column.digits - 2)
+    texts = [f"{int(value) % midnight:0{column.digits}d}" for value in column.values]
     if not all(map(_CLOCK.fullmatch, texts)):
         return None
     return [3600 * int(text[:2]) + 60 * int(text[2:4]) + float(f"{text[4:6]}.{text[6:]}") for text in texts]

@@ -107,7 +107,8 @@ def series_in(files: Sequence[Path], *, signed: bool | None = None) -> list[Seri
                 rows, marks, shared = rows + partners, [0] * len(rows) + [1] * len(partners), places
                 break
         columns = columns_of(template, [numbers[row][:shared] for row in rows], signed=signed)
-        found += map(_ordered, _split(Series([files[row] for row in rows], template, columns, marks)))
+        whole = Series([files[row] for row in rows], template, columns, marks)
+        found += [_with_partners(_ordered(part)) for part in _split(whole)]
     return found
 
 
@@ -167,9 +168,8 @@ def _with_numbered_frames(series: Series) -> Series:
     """A number that is only ever 1 or 2, or 0 or 1, marks the frames if it comes last or says so."""
     if series.marks or len(series.columns) < 2:
         return series
-    for column in reversed(series.columns):
-        says_so = column is series.columns[-1] or FRAME.search(column.before)
-        if says_so and set(column.values) in ({0, 1}, {1, 2}):
+    for column in [*(column for column in series.columns if FRAME.search(column.before)), series.columns[-1]]:
+        if set(column.values) in ({0, 1}, {1, 2}):
             first = min(column.values)
             others = [other for other in series.columns if other is not column]
             return replace(series, columns=others, marks=[int(value - first) for value in column.values])
@@ -198,3 +198,25 @@ def _ordered(series: Series) -> Series:
         zip(*(column.values for column in series.columns), series.marks or series.columns[0].values, strict=True)
     )
     return series.of(sorted(range(len(keys)), key=keys.__getitem__))
+
+
+def _with_partners(series: Series) -> Series:
+    """Where marked frames are counted on (1a, 2b, 3a) or apart (1a, 2a, 101b), give each second its first's numbers."""
+    if not series.marks or not series.columns or len(series.files) < 4 or len(set(series.keys())) < len(series.files):
+        return series
+    firsts, seconds = ([row for row, mark in enumerate(series.marks) if mark == own] for own in (0, 1))
+    counter = series.columns[-1].values
+    if len(firsts) == len(seconds) and firsts[-1] < seconds[0]:
+        partners = list(zip(firsts, seconds, strict=True))
+    else:
+        partners = [(row - 1, row) for row in seconds if row and series.marks[row - 1] == 0]
+    offsets = Counter(counter[b] - counter[a] for a, b in partners)
+    for usual, count in offsets.most_common(1):
+        if len(series.columns) == 1 and 2 * count > len(partners) and (usual == 1 or firsts[-1] < seconds[0]):
+            partners = [(a, b) for a, b in partners if counter[b] - counter[a] == usual]
+    if len(partners) < 2:
+        return series
+    source = {b: a for a, b in partners}
+    rows = [source.get(row, row) for row in range(len(series.files))]
+    renumbered = replace(series, columns=[column.of(rows) for column in series.columns])
+    return renumbered.of(sorted(range(len(rows)), key=rows.__getitem__))
