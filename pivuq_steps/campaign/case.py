@@ -155,6 +155,8 @@ class Case(Settings):
     mask: Annotated[Any, AfterValidator(_image_or_polygons)] = None
     """An image whose non-zero pixels are left out, a glob with one per pair, or polygons of `[column, row]`."""
     roi: Roi | None = None
+    check_pairs: bool = True
+    """Whether to name and leave out [pairs that are no measurement](recordings.md#pairs-that-are-no-measurement)."""
     background: File | None = None
     """What to subtract from each frame: `minimum` or `mean` over the pairs, or an image."""
     vectors: Vectors | None = None

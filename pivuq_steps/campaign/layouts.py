@@ -33,7 +33,9 @@ def image_layout(plan: Plan, case: str, batch: str | None = None, *, raw: bool =
     files = {"images": list(index)}
     if batch is not None:
         files |= {"mask": _one(recording.mask), "background_image": [] if raw else _one(recording.background)}
-    return _layout(plan, case, batch, files) | {"pairs": pairs}
+        files["moving_masks"] = list(map(str, recording.moving_masks[plan.members(batch)]))
+    reading = plan.campaign.cases[case].model_dump(include={"mosaic", "check_pairs"})
+    return _layout(plan, case, batch, files) | reading | {"pairs": pairs}
 
 
 @cache
@@ -46,6 +48,14 @@ def table_layout(plan: Plan, case: str, batch: str) -> Layout:
     ]
     files = {"tables": list(index), "grid": _one(recording.tables[0].path), "mask": _one(recording.mask)}
     return _layout(plan, case, batch, files) | {"fields": fields}
+
+
+def screened_case(plan: Plan, case: str) -> dict[str, Any]:
+    """What the screening needs to know, with a name for each pair."""
+    recording, settings = plan.recordings[case], plan.campaign.cases[case]
+    names = [field.brief for field in recording.tables] or [f"{a.brief} → {b.brief}" for a, b in recording.pairs]
+    facts = {"doubts": recording.doubts, "guessable": recording.guessable, "imported": plan.is_imported(case)}
+    return facts | settings.model_dump(include={"pairing", "check_pairs"}) | {"names": names}
 
 
 def joined(first: Layout, second: Layout) -> Layout:

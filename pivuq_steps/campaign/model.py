@@ -1,6 +1,7 @@
 """The campaign file's keys, types and defaults."""
 
 import difflib
+import math
 from collections import Counter
 from itertools import combinations
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -72,6 +73,12 @@ else:
     _Methods = create_model("Methods", __base__=Settings, **dict.fromkeys(METHODS, (MethodSettings, MethodSettings())))
 
 
+def _lowest_power(rho: list[float]) -> float:
+    """The minimum of the spectrum of errors with this correlation."""
+    waves = (math.pi * step / (16 * len(rho)) for step in range(16 * len(rho) + 1))
+    return min(2 * sum(value * math.cos(lag * wave) for lag, value in enumerate(rho)) - rho[0] for wave in waves)
+
+
 class Uncertainty(_Methods):
     """The uncertainty of each vector."""
 
@@ -92,6 +99,11 @@ class Uncertainty(_Methods):
     def _starts_at_lag_zero(cls, rho: list[float] | None) -> list[float] | None:
         if rho is not None and rho[:1] != [1]:
             raise InputError("the list starts at lag 0, where ρ is 1. Write it like [1, 0.5, 0.1]")
+        if rho is not None and _lowest_power(rho) < -0.01 * len(rho):  # each may be rounded to two decimals
+            raise InputError(
+                f"no errors can be correlated like {rho} and not at all beyond: it is not positive semidefinite, so "
+                "some variances would be negative. List ρ until it has faded to 0, or leave it out to have it measured"
+            )
         return rho
 
 

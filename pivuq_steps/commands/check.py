@@ -4,13 +4,18 @@ from collections.abc import Iterator
 
 from pivuq_steps.calibration.evaluated_twin import twin_pixels
 from pivuq_steps.campaign.layouts import image_layout, table_settings
-from pivuq_steps.campaign.plan import Plan
+from pivuq_steps.campaign.plan import SAMPLE, Plan
 from pivuq_steps.campaign.recordings import Recording
 from pivuq_steps.commands.snakemake import planned_jobs
 from pivuq_steps.displacement.windows import covering_grid
-from pivuq_steps.errors import InputError, concerning
+from pivuq_steps.errors import InputError, attempt, concerning
+from pivuq_steps.io.files import find_any
 from pivuq_steps.io.frames import Frame, contents, require_shape, require_single
+from pivuq_steps.io.images import read_balanced
 from pivuq_steps.io.masks import Mask
+from pivuq_steps.io.naming.series import series_in
+from pivuq_steps.io.probing import pairing_doubts
+from pivuq_steps.io.recording import first_and_last
 from pivuq_steps.io.vectors import load_fields
 from pivuq_steps.runner.survey import TARGET_RULE
 
@@ -42,13 +47,33 @@ def checked(plan: Plan) -> Iterator[str]:
             disk += 8 * (rows * columns * kept + twin_pixels(plan.campaign.evaluation.windows))
             size = f" of {columns} × {rows} px"
         yield f"{name}: {len(recording)} pair{'s' * (len(recording) != 1)}{size}, {vectors} vectors each, {source}"
+        yield from (f"{name}: {line}" for line in _about_files(plan, name))
     jobs = sum(job.rule != TARGET_RULE for job in planned_jobs(plan))
     yield f"A full run takes {jobs} jobs and about {disk / 1e6:,.1f} MB in {plan.output}."
 
 
+def _about_files(plan: Plan, name: str) -> Iterator[str]:
+    """The first and last pairs, all that is passed over, and the doubts that a run would have."""
+    recording, case = plan.recordings[name], plan.campaign.cases[name]
+    if recording.pairs:
+        yield first_and_last(recording.pairs)
+    if recording.tables:
+        yield f"first field {recording.tables[0].brief}, last field {recording.tables[-1].brief}"
+    if case.skip_first:
+        yield f'passed over the first {case.skip_first} and any last frame without a partner, as "skip_first" says'
+    if excluded := find_any(case.exclude, plan.folder.path):
+        yield from (f'passed over {series}, as "exclude" says' for series in series_in(excluded))
+    doubts = list(recording.doubts)
+    if recording.guessable:
+        doubts += pairing_doubts(recording.pairs[plan.members(SAMPLE)], case.pairing)
+    yield from (f"warning: {doubt}" for doubt in doubts)
+    if recording.pairs and not plan.folder.generated:
+        attempt(read_balanced, recording.pairs[0], None, case.mosaic)  # which warns of a mosaic
+
+
 def _unreadable(recording: Recording) -> Iterator[InputError]:
     """What is wrong with the pairs' headers. A mask or background cannot be skipped."""
-    for path in filter(None, (recording.mask, recording.background)):
+    for path in filter(None, (recording.mask, recording.background, *recording.moving_masks)):
         _check_header(Frame(path), recording.shape)
     for frame in dict.fromkeys(frame for pair in recording.pairs for frame in pair):
         try:

@@ -72,6 +72,15 @@ def find_jumps(means: np.ndarray, *, sequence: bool) -> list[Jump]:
     return jumps
 
 
+def find_repeats(means: np.ndarray) -> dict[int, int]:
+    """For each pair whose field is exactly that of an earlier one: that one."""
+    firsts: dict[bytes, int] = {}
+    originals = {
+        pair: firsts.setdefault(own.tobytes(), pair) for pair, own in enumerate(means) if np.isfinite(own).any()
+    }
+    return {pair: first for pair, first in originals.items() if first != pair}
+
+
 def find_step(means: np.ndarray) -> Jump | None:
     """The pair from which a steady flow goes on at another speed, as when a lost frame shifts all later pairs."""
     if len(means) < 2 * _NEAR:

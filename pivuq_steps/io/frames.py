@@ -34,8 +34,9 @@ class Frame(NamedTuple):
     @property
     def brief(self) -> str:
         """Its name without the folder."""
+        page = "" if self.page is None else f" (page {self.page + 1})"
         half = "" if self.half is None else (" (upper half)", " (lower half)")[self.half]
-        return str(self._replace(path=Path(self.path.name))) + half
+        return self.path.name + page + half
 
 
 class Contents(NamedTuple):

@@ -82,8 +82,9 @@ def read_balanced(frames: Sequence[Frame], shape: tuple[int, int] | None, mosaic
     images = [read_frame(frame, shape) for frame in frames]
     if mosaic is None and (mosaic := all(map(has_mosaic, images))):
         warnings.warn(
-            f"the frames in {frames[0].path.parent} show a 2 × 2 pattern, as from a colour sensor's raw mosaic. It "
-            'would bias the vectors, so it is balanced out. Set "mosaic" to true to confirm that, or false to keep it.',
+            f"the frames in the folder {frames[0].path.absolute().parent.name} show a 2 × 2 pattern, as from a colour "
+            "sensor's raw mosaic. It would bias the vectors, so it is balanced out. "
+            'Set "mosaic" to true to confirm that, or to false to keep it.',
             DoubtfulResult,
             stacklevel=2,
         )

@@ -84,8 +84,8 @@ def _consecutive(frames: Sequence[Frame], named: Selection) -> list[Pair]:
     cuts = gaps | set(named.starts)
     if skipping := [a for a, b in pairwise(frames) if gaps and b.path in gaps]:
         named.doubts.append(
-            f"the sequence skips a number after {skipping[0]}. Pairs across such gaps ({len(skipping)}) are left out, "
-            "since their dt is longer. Restore the missing frames or, if none is missing, renumber the files."
+            f"the sequence skips a number after {skipping[0].brief}. Pairs across such gaps ({len(skipping)}) are left "
+            "out, since their dt is longer. Restore the missing frames or, if none is missing, renumber the files."
         )
     return [(a, b) for a, b in pairwise(frames) if not (cuts and b.path in cuts and not b.page)]
 
@@ -140,6 +140,6 @@ def _check_pages(pairs: list[Pair], named: Selection) -> None:
         )
     elif across := [(a, b) for a, b in pairs if b.page == 0 and a.path != b.path]:
         named.doubts.append(
-            f"{across[0][0]} is paired with {across[0][1]}, in the next file. Unless one recording runs on through "
-            "both, a frame is missing: give each file a case of its own."
+            f"{across[0][0].brief} is paired with {across[0][1].brief}, in the next file. Unless one recording "
+            "runs on through both, a frame is missing: give each file a case of its own."
         )

@@ -12,6 +12,7 @@ from pivuq_steps.displacement.steps import evaluate
 from pivuq_steps.errors import attempt
 from pivuq_steps.io.frames import Frame, read_frame
 from pivuq_steps.io.mosaic import balanced, has_mosaic
+from pivuq_steps.io.pairing import Pair
 
 Rhythm = Literal["pairs", "pairs from the second frame", "sequence", "none"]
 
@@ -108,8 +109,9 @@ def _typical(matches: list[Match]) -> Match:
     )
 
 
-def pairing_doubts(frames: Sequence[Frame], pairing: str) -> list[str]:
-    """Where the pictures contradict `pairing`. `frames` are consecutive, from the first of a pair."""
+def pairing_doubts(pairs: Sequence[Pair], pairing: str) -> list[str]:
+    """Where the pictures contradict the `pairing` by which these first pairs of a recording were made."""
+    frames = list(dict.fromkeys(frame for pair in pairs for frame in pair))
     if len(frames) < 4:
         return []
     found, odd, even = rhythm(frames)

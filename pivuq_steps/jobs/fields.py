@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from pivuq_steps.displacement.screened import without_pairs
 from pivuq_steps.jobs.job import Job
 from pivuq_steps.propagation.derivatives import divergence, vorticity
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation
@@ -11,6 +12,7 @@ from pivuq_steps.propagation.velocity import velocity
 def run(job: Job) -> None:
     settings, displacement = job.settings, job.open("displacement")
     fields = velocity(displacement, job.open("uncertainty"), scale=settings["scale"], dt=settings["dt"])
+    fields = without_pairs(fields, job.open_unchunked(job.inputs["screening"]).left_out.load())
     correlation = error_correlation(job, displacement)
     job.write(
         xr.merge(

@@ -3,8 +3,9 @@
 import xarray as xr
 
 from pivuq_steps.displacement.background import without_background
+from pivuq_steps.displacement.screened import without_identical
 from pivuq_steps.io.frames import Frame, read_frame
-from pivuq_steps.io.images import load_pairs
+from pivuq_steps.io.images import load_pairs, read_balanced
 from pivuq_steps.io.masks import Mask
 from pivuq_steps.io.pairing import Pair
 from pivuq_steps.jobs.job import Job
@@ -26,11 +27,20 @@ def images_of(job: Job) -> xr.Dataset:
     layout = job.params["layout"]
     shape = tuple(layout["shape"])
     pairs = job.readable(pairs_of(job), lambda pair: [read_frame(frame, shape) for frame in pair])
-    images = load_pairs(pairs, shape, mask=mask_in(job), first=layout["first"])
+    images = load_pairs(
+        pairs,
+        shape,
+        mask=mask_in(job),
+        first=layout["first"],
+        moving_masks=job.files("moving_masks"),
+        mosaic=layout["mosaic"],
+    )
+    if layout["check_pairs"]:
+        images = without_identical(images)
     if "background" in job.inputs:
         level = job.open("background").image
     elif path := job.file("background_image"):
-        level = xr.DataArray(read_frame(Frame(path), shape), dims=("row", "column"))
+        level = xr.DataArray(read_balanced([Frame(path)], shape, layout["mosaic"])[0], dims=("row", "column"))
     else:
         return images
     return without_background(images, level)

@@ -40,7 +40,7 @@ def test_init_tells_the_kinds_of_recording_apart(tmp_path):
     }
     assert plan.campaign.evaluation.windows == [128, 64, 32, 32]
     assert "passed over" in said[-1]
-    assert len(list(checked(plan))) == 6
+    assert "film: first pair f0.TIF → f1.TIF, last pair f2.TIF → f3.TIF" in list(checked(plan))
     assert "exists. Move it away" in pivuq("init", tmp_path).stderr
 
 

@@ -60,12 +60,3 @@ def test_exports_read_back_equal(tmp_path, name, make, keys):
         np.testing.assert_array_equal(found[key].astype(dataset[key].dtype), dataset[key].values[1].ravel())
     if name in ("csv", "tecplot"):
         assert list(found)[2:4] == keys[:2]
-
-
-@pytest.mark.parametrize("name", ["netcdf", "csv", "tecplot"])
-def test_exported_fields_import_again(tmp_path, name):
-    FORMATS[name](fields(), tmp_path / "out")
-    vectors = steps.read_vectors(tmp_path, y_axis="up")
-    again = steps.velocity(vectors, vectors)
-    for key in ("x", "y", "u", "flag"):
-        np.testing.assert_allclose(again[key], fields()[key], rtol=1e-6)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
 
-from pivuq_steps.campaign.layouts import image_layout, joined, table_layout, table_settings
+from pivuq_steps.campaign.layouts import image_layout, joined, screened_case, table_layout, table_settings
 from pivuq_steps.campaign.plan import PROBE, SAMPLE
 from pivuq_steps.campaign.resources import Priority, batch_threads, memory, runtime, vector_threads
 from pivuq_steps.campaign.snakefile import given_campaign, output_folder, plan_for

@@ -84,3 +84,24 @@ rule alignment:
         settings=lambda w: table_settings(plan, w.case),
     run:
         workers.run(locals())
+
+
+rule screening:
+    """Doubts about a case's files and their pairing, and the pairs that are no measurement."""
+    input:
+        DEMO_RECORDINGS,
+        displacement="cases/{case}/displacement.zarr",
+    output:
+        directory("cases/{case}/screening.zarr"),
+    log:
+        "logs/{case}/screening.log",
+    priority: Priority.RESULTS
+    resources:
+        mem_mb=memory(plan, "twin"),
+        runtime=runtime(plan, "vectors"),
+    params:
+        job=job_code("screening"),
+        layout=lambda w: image_layout(plan, w.case, SAMPLE, raw=True),
+        case=lambda w: screened_case(plan, w.case),
+    run:
+        workers.run(locals())

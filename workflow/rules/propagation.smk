@@ -12,6 +12,7 @@ rule fields:
     input:
         only_if(measures_error_correlation, twin="cases/{case}/twin/twin.zarr"),
         displacement="cases/{case}/displacement.zarr",
+        screening="cases/{case}/screening.zarr",
         uncertainty=lambda w: propagated_sigmas(w.case),
     output:
         directory("cases/{case}/fields.zarr"),

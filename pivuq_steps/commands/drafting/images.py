@@ -88,7 +88,8 @@ def _draft(guess: Guess, found: Survey, home: Path, takes_masks: bool) -> Draft:
         draft.excluded.append(draft.path_of(path))
         found.pass_over(Series([path], ""), "it has no partner.")
     draft.lines += draft.exclusions()
-    draft.side = min(contents(guess.series.files[0]).shape) // (2 if guess.stacked else 1)
+    rows, columns = contents(guess.series.files[0]).shape
+    draft.side = min(rows // 2 if guess.stacked else rows, columns)
     try:
         pairs = _pairs(guess)
     except InputError as error:
