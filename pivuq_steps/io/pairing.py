@@ -87,7 +87,7 @@ def _consecutive(frames: Sequence[Frame], named: Selection) -> list[Pair]:
             f"the sequence skips a number after {skipping[0].brief}. Pairs across such gaps ({len(skipping)}) are left "
             "out, since their dt is longer. Restore the missing frames or, if none is missing, renumber the files."
         )
-    return [(a, b) for a, b in pairwise(frames) if not (cuts and b.path in cuts and not b.page)]
+    return [pair for pair in pairwise(frames) if not (cuts and pair[1].path in cuts and not pair[1].page)]
 
 
 def _two_by_two(frames: Sequence[Frame], named: Selection, skip_first: int | None) -> list[Pair]:

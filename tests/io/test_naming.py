@@ -149,6 +149,8 @@ def test_two_cameras_are_never_one_recording(tmp_path_factory, cameras, form, ma
         [f"f{n:04x}" for n in range(6, 22)],
         ["0001_9fe", "0002_a17c", "0003_07b", "0004_cc"],
         ["first", "second"],
+        [f"shot{n}_{delay}us" for n in range(3) for delay in (0, 500)],
+        [f"{second}_{ms:03d}" for second in (1700000010, 1700000011) for ms in (0, 250, 500, 750)],
         ["f1", "f2", "f11", "f12", "f21", "f22"],
         ["masked_jet_1", "masked_jet_2", "masked_jet_3", "masked_jet_4"],
         ["target_1", "target_2", "target_3", "target_4"],

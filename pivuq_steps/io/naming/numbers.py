@@ -31,11 +31,18 @@ class Column(NamedTuple):
         return self.values.count(self.values[0]) < len(self.values)
 
 
+def numbers_in(names: list[str]) -> list[list[str]]:
+    """For each place in the names of one template, the number that each has there."""
+    numbers = NUMBER.findall("\0".join(names))
+    places = len(numbers) // len(names)
+    return [numbers[place::places] for place in range(places)]
+
+
 def columns_of(template: str, numbers: list[list[str]], *, signed: bool | None) -> list[Column]:
     """The numbers that vary. If `signed` is None, the names tell whether a dash is a minus."""
     places = [index for index, character in enumerate(template) if character == "#"]
     columns = []
-    for place, texts in zip(places, zip(*numbers, strict=True), strict=False):
+    for place, texts in zip(places, numbers, strict=False):
         if texts.count(texts[0]) < len(texts):
             columns += _read(texts, template[:place], signed)
     return [column for column in columns if column.varies]
@@ -70,7 +77,7 @@ def _are_two_counters(parts: list[list[str]], decimals: list[float]) -> bool:
 
 def is_clock_part(column: Column) -> bool:
     """Whether the number follows two others as seconds follow hours and minutes, or as their fraction does."""
-    return bool(re.search(r"#[-_.:h]?#[-_.:ms]?$", column.before)) and column.digits in (2, 3, 6)
+    return bool(re.search(r"#[-_.:h]?#[-_.:ms]?$|#(h|m|min)$", column.before)) and column.digits in (2, 3, 6)
 
 
 def seconds(column: Column) -> list[float] | None:

@@ -4,17 +4,19 @@ import glob
 import os
 import re
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from pivuq_steps.io.naming.dates import sortable
-from pivuq_steps.io.naming.numbers import NUMBER, Column, columns_of, is_clock_part, unwrapped
+from pivuq_steps.io.naming.numbers import NUMBER, Column, columns_of, is_clock_part, numbers_in, unwrapped
 from pivuq_steps.io.naming.words import CAMERA, FRAME, RUN, common_start
 
-_SAME_SUFFIX = {"tiff": "tif", "jpeg": "jpg"}
+_SUFFIX = re.compile(r"\.\w+(?=\x00|$)")
+_SAME_SUFFIX = {".tiff": ".tif", ".jpeg": ".jpg"}
 _FIRST_FRAME = re.compile(r"(?:a|first)(?![a-z])")
 _BEFORE_A_LETTER = re.compile(r"(?:[^a-z][lr]?|frame|pulse|exposure|laser|img|image|im)$")
+_BARE_LABEL = re.compile(r"(^|(?<![a-z])(im|img|image|f))[-_. ]*$")
 _MOST_CAMERAS = 8
 _PHOTRON_CAMERA = re.compile(r"(?<![a-z])c$|c#h$")  # C001H001S0001: camera, head, shot
 
@@ -30,8 +32,8 @@ class Series:
     """The numbers that vary, the one that decides the order first."""
     marks: list[int] | None = None
     """0 for a first frame and 1 for a second, if the names say so."""
-    told_apart_by: str | None = None
-    """The text before the number by which it was split from others of its template."""
+    may_be_frames: bool = False
+    """Whether it was split from another by a 1 or 2 that could as well mark a pair's frames."""
     is_camera: bool = False
 
     def of(self, rows: Sequence[int]) -> "Series":
@@ -53,6 +55,8 @@ class Series:
         if not self.marks:
             return []
         keys = self.keys()
+        if keys[::2] == keys[1::2]:
+            return []
         counts = Counter(keys)
         return [path for path, key in zip(self.files, keys, strict=True) if counts[key] != 2]
 
@@ -87,27 +91,29 @@ def series_in(files: Sequence[Path], *, signed: bool | None = None) -> list[Seri
     """The series among `files`. If `signed` is None, the names tell whether a dash is a minus."""
     texts = list(map(str, files))
     start = common_start(texts).rfind(os.sep) + 1
-    parts = [text[start:].casefold().replace("#", "_").rpartition(".") for text in texts]
-    names = sortable([stem or suffix for stem, _, suffix in parts])
+    # One long text is several times as quick as 200,000 short ones.
+    joined = "\0".join(text[start:] for text in texts).casefold().replace("#", "_")
+    names, suffixes = sortable(_SUFFIX.sub("", joined).split("\0")), _SUFFIX.findall(joined)
     if counted := _counted_in_hex(files, names):
         return [counted]
     groups: dict[tuple[str, str], list[int]] = defaultdict(list)
-    templates = NUMBER.sub("#", "\0".join(names)).split("\0")
-    for row, (template, (stem, _, suffix)) in enumerate(zip(templates, parts, strict=True)):
-        groups[template, _SAME_SUFFIX.get(suffix, suffix) if stem else ""].append(row)
-    numbers = list(map(NUMBER.findall, names))
+    for row, template in enumerate(NUMBER.sub("#", "\0".join(names)).split("\0")):
+        suffix = suffixes[row] if len(suffixes) == len(names) else ""
+        groups[template, _SAME_SUFFIX.get(suffix, suffix)].append(row)
 
     found: list[Series] = []
     for template, suffix in sorted(groups):  # a first frame's comes before a second's
         if (template, suffix) not in groups:
             continue
-        rows, marks, shared = groups.pop((template, suffix)), None, None
-        for second, places in _second_frames(template, [numbers[row] for row in rows]):
+        rows, marks = groups.pop((template, suffix)), None
+        numbers = numbers_in([names[row] for row in rows])
+        for second, shared in _second_frames(template, numbers):
             if partners := groups.pop((second, suffix), None):
-                rows, marks, shared = rows + partners, [0] * len(rows) + [1] * len(partners), places
+                others = numbers_in([names[row] for row in partners])
+                numbers = [own + other for own, other in zip(numbers[:shared], others, strict=False)]
+                rows, marks = rows + partners, [0] * len(rows) + [1] * len(partners)
                 break
-        columns = columns_of(template, [numbers[row][:shared] for row in rows], signed=signed)
-        whole = Series([files[row] for row in rows], template, columns, marks)
+        whole = Series([files[row] for row in rows], template, columns_of(template, numbers, signed=signed), marks)
         found += [_with_partners(_ordered(part)) for part in _split(whole)]
     return found
 
@@ -119,7 +125,7 @@ def _second_frames(template: str, numbers: list[list[str]]) -> Iterator[tuple[st
         if not _BEFORE_A_LETTER.search(before) or CAMERA.search(before):
             continue
         second, places = before + ("b" if mark[0] == "a" else "second") + after, before.count("#")
-        if places and ("#" not in after or len({tuple(own[:places]) for own in numbers}) == len(numbers)):
+        if places and ("#" not in after or len(set(zip(*numbers[:places], strict=True))) == len(numbers[0])):
             yield second, places  # the letter follows the counter
         elif FRAME.search(before):
             yield second, template.count("#")
@@ -141,19 +147,29 @@ def _split(series: Series) -> list[Series]:
     """One series for each camera, and for each recording whose counter starts afresh."""
     for column in series.columns:
         if _counts_cameras(column, series):
-            cameras = _by(replace(series, is_camera=True), column.values, column)
+            cameras = _by(replace(series, is_camera=True), column)
             return [part for camera in cameras for part in _split(camera)]
     series = _with_numbered_frames(series)
-    if len(series.columns) < 2 or is_clock_part(series.columns[-1]):
+    if len(series.columns) < 2 or not _counts_recordings(series.columns[0], series.columns[-1]):
         return [series]
-    *labels, counter = series.columns
-    keys = list(zip(*(column.values for column in labels), strict=True))
-    if len(set(keys)) > max(len(keys) // len(set(keys)), 4):  # many short bursts, or a time in each name
-        return [series]
-    parts = _by(series, keys, labels[0])
-    starts = {min(part.columns[0].values) if part.columns else None for part in parts}
-    afresh = None not in starts and (len(starts) == 1 or RUN.search(labels[0].before))
-    return parts if afresh and len(set(counter.values)) < len(set(series.keys())) else [series]
+    return [part for recording in _by(series, series.columns[0]) for part in _split(recording)]
+
+
+def _counts_recordings(label: Column, counter: Column) -> bool:
+    """Whether `counter` starts afresh for each value of `label`, and the two are not the parts of a time."""
+    counted = defaultdict(set)
+    for value, number in zip(label.values, counter.values, strict=True):
+        counted[value].add(number)
+    sizes = list(map(len, counted.values()))
+    if is_clock_part(counter) or len(counted) > max(*sizes, 4) or sum(sizes) == len(set(counter.values)):
+        return False  # a time, many short bursts, or one count through all
+    if len(counted) > 2 and max(sizes) <= 2:
+        return False
+    if RUN.search(label.before):
+        return True
+    in_ones = all(max(numbers) - min(numbers) < 2 * len(numbers) - 1 for numbers in counted.values())
+    like_seconds = max(counted) - min(counted) + 1 == len(counted) and not in_ones
+    return len(set(map(min, counted.values()))) == 1 and not like_seconds
 
 
 def _counts_cameras(column: Column, series: Series) -> bool:
@@ -176,11 +192,12 @@ def _with_numbered_frames(series: Series) -> Series:
     return series
 
 
-def _by(series: Series, keys: Sequence[Hashable], column: Column) -> list[Series]:
+def _by(series: Series, label: Column) -> list[Series]:
     rows = defaultdict(list)
-    for row, key in enumerate(keys):
-        rows[key].append(row)
-    return [replace(series, told_apart_by=column.before).of(own) for own in rows.values()]
+    for row, value in enumerate(label.values):
+        rows[value].append(row)
+    may_be_frames = set(rows) in ({0, 1}, {1, 2}) and label.digits == 1 and bool(_BARE_LABEL.search(label.before))
+    return [replace(series, may_be_frames=may_be_frames).of(own) for own in rows.values()]
 
 
 def _ordered(series: Series) -> Series:
@@ -188,16 +205,16 @@ def _ordered(series: Series) -> Series:
     if not series.columns:
         return series
     *others, last = series.columns
-    moments = len(set(series.keys()))
-    counts = max(last.values) - min(last.values) + 1 == len(set(last.values)) == moments
-    if others and counts and last.digits >= 3 and not is_clock_part(last):
+    counts = others and max(last.values) - min(last.values) + 1 == len(set(last.values)) == len(set(series.keys()))
+    if counts and last.digits >= 3 and not is_clock_part(last):
         series = replace(series, columns=[last])
     else:
         series = replace(series, columns=[unwrapped(series.columns[0], alone=not others), *series.columns[1:]])
-    keys = list(
-        zip(*(column.values for column in series.columns), series.marks or series.columns[0].values, strict=True)
-    )
-    return series.of(sorted(range(len(keys)), key=keys.__getitem__))
+    rows = list(range(len(series.files)))
+    for values in (series.marks, *(column.values for column in reversed(series.columns))):
+        if values:
+            rows.sort(key=values.__getitem__)  # which keeps the order of equals
+    return series.of(rows)
 
 
 def _with_partners(series: Series) -> Series:

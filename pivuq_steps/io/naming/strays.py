@@ -11,7 +11,6 @@ Stray = tuple[Series, str]
 """Files, and what they are taken for."""
 
 _CONTINUED = re.compile(r"@#|_x#|[-_ ]?\(?#\)?")  # rec@0001, rec_X2, rec_1 and rec (2) all follow rec
-_BARE_LABEL = re.compile(r"(^|(?<![a-z])(im|img|image|f))[-_. ]*$")  # before a number that may be a frame's
 _MOST_BY_NAME_ALONE = 20
 
 
@@ -85,8 +84,8 @@ def side_by_side(one: Series, other: Series) -> bool:
     """Whether two series may show the same moments: they differ after the counter, or by a bare a and b or 1 and 2."""
     if one.columns and other.columns and not set(one.keys()) & set(other.keys()):
         return False
-    if one.told_apart_by is not None and one.template == other.template:
-        return not one.marks and bool(_BARE_LABEL.search(one.told_apart_by))
+    if one.template == other.template and one.files[0].suffix.lower() == other.files[0].suffix.lower():
+        return one.may_be_frames and not one.marks
     same = common_start([one.template, other.template])
     if one.columns and len(same) > len(one.columns[0].before):
         return True
