@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from pivuq_steps.displacement.screened import without_pairs
 from pivuq_steps.jobs.job import Job
 from pivuq_steps.propagation.derivatives import divergence, vorticity
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation
@@ -17,6 +18,7 @@ def run(job: Job) -> None:
         calibration=twin_findings(job),
         **{key: settings[key] for key in ("scale", "dt", "sigma_scale", "sigma_dt")},
     )
+    fields = without_pairs(fields, job.open_unchunked(job.inputs["screening"]).left_out.load())
     correlation = error_correlation(job, displacement)
     job.write(
         xr.merge(

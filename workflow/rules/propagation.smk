@@ -13,6 +13,7 @@ rule fields:
         with_resolution(),
         with_twin(),
         displacement="cases/{case}/displacement.zarr",
+        screening="cases/{case}/screening.zarr",
         uncertainty=lambda w: propagated_sigmas(w.case),
     output:
         directory("cases/{case}/fields.zarr"),
