@@ -2,10 +2,15 @@
 
 from collections.abc import Iterator
 
+import numpy as np
 import xarray as xr
+
+from pivuq_steps.calibration.static import NOTICEABLE
 
 UNRESOLVED = 0.4
 """Noise alone makes `unresolved` about 0.25. Above this limit, scales that the windows miss add to the error."""
+UNSAMPLED = 0.5
+"""Above this `unsampled_share`, most of the total is extrapolated."""
 FAITHFUL = (0.7, 1.4)
 """The range of `mismatch_ratio` in which a twin resembles its recording."""
 CALIBRATED = (0.8, 1.25)
@@ -27,11 +32,19 @@ def findings(
     diagnostics: xr.Dataset, calibration: xr.Dataset | None, *, imported: bool, method: str, form: str | None
 ) -> Iterator[Finding]:
     """All that deserves a warning. `method` and `form` made the propagated sigmas."""
+    static = float(diagnostics.get("static_share", 0))
+    if static > NOTICEABLE:
+        yield (
+            "static pattern",
+            f"{static:.0%} of the images' fine contrast stands still, as dirt, reflections and speckle do. That pulls "
+            "the vectors toward zero, which the error bars leave out.",
+            'Set "background: minimum", or subtract an image taken without particles, or mask the places.',
+        )
     if (degree := float(diagnostics.peak_locking)) > 0.3:
         yield (
             "peak locking",
-            f"displacements cluster at whole pixels (peak locking {degree:.2f}, where 0 is none and 1 is total), "
-            "a bias that the error bars leave out.",
+            f"displacements cluster at whole pixels (peak locking {degree:.2f}, where 0 is none and 1 is total). "
+            + ("The error bars leave that bias out." if imported else "The totals hold only as much of that bias as the twin has."),
             "Defocus slightly, or record at several dt.",
         )
     if (share := float(diagnostics.saturation)) > 0.01:
@@ -53,37 +66,53 @@ def findings(
             "the vectors miss the correlation peak.",
             "Use larger windows, or subtract the background.",
         )
+    if not static > NOTICEABLE:  # which looks like small eddies, and calls for another remedy
+        yield from _of_small_scales(diagnostics, calibration)
+    if calibration is not None:
+        yield from _from_twin(calibration, imported, method, form)
+
+
+def _of_small_scales(diagnostics: xr.Dataset, calibration: xr.Dataset | None) -> Iterator[Finding]:
+    unsampled = float(diagnostics.get("unsampled_share", np.nan))
+    if unsampled > UNSAMPLED:
+        yield (
+            "unsampled scales",
+            f"{unsampled:.0%} of the error comes from eddies smaller than two particle spacings. The images cannot "
+            "show those, so the totals rest on extrapolation.",
+            "Seed more densely, or magnify more.",
+        )
+    if not np.isnan(unsampled):  # the totals hold what the windows miss
+        return
+    remedy = "Use a smaller last window, or have that error estimated: it takes the images and uncertainty.resolution."
     if (share := float(diagnostics.unresolved_share)) > 0.2:
         yield (
             "unresolved scales",
-            f"in {share:.0%} of the field the flow varies on scales that the windows do not resolve, so the error bars "
-            f'are too small where the map "unresolved" in diagnostics.zarr exceeds {UNRESOLVED}.',
-            "Use a smaller last window.",
+            f"in {share:.0%} of the field the flow varies on scales that the windows do not resolve, which the error "
+            "bars leave out.",
+            remedy,
         )
-    if calibration is not None:
-        yield from _from_twin(calibration, imported, method, form)
+    if calibration is not None and (jitter := float(calibration.jitter)) > 0.1:
+        yield (
+            "jitter",
+            f"particles within a window move apart by {jitter:.2f} px. If that is not Brownian motion, it is eddies "
+            "smaller than the window, which the error bars leave out.",
+            remedy,
+        )
 
 
 def _from_twin(calibration: xr.Dataset, imported: bool, method: str, form: str | None) -> Iterator[Finding]:
     if (diameter := float(calibration.particle_diameter)) < 1.5:
         yield (
             "small particles",
-            f"the particle images are only {diameter:.1f} px across, so expect peak locking, which the error bars "
-            "leave out.",
+            f"the particle images are only {diameter:.1f} px across. Their peak locking depends on details of the "
+            "sensor that the twin lacks, so the error bars may be too small.",
             "Defocus until they are 2 to 3 px.",
-        )
-    if (jitter := float(calibration.jitter)) > 0.1:
-        yield (
-            "jitter",
-            f"particles within a window move apart by {jitter:.2f} px. If that is not Brownian motion, it is eddies "
-            "smaller than the window, which the error bars leave out.",
-            "Use a smaller last window.",
         )
     if _outside(ratio := float(calibration.mismatch_ratio), FAITHFUL):
         yield (
             "unlike twin",
-            f"the frames differ {ratio:.1f} times as much as those of their twin, so only correlation_statistics "
-            "can be trusted here.",
+            f"the frames differ {ratio:.1f} times as much as their particles and noise explain, so only "
+            "correlation_statistics can be trusted here.",
             "Mask unseeded regions and reflections, or subtract the background.",
         )
     if imported:
@@ -92,7 +121,7 @@ def _from_twin(calibration: xr.Dataset, imported: bool, method: str, form: str |
             "the vectors are imported, so the twin describes the images but not the program that evaluated them.",
             "Only correlation_statistics includes that program's own errors, and their correlation is modelled.",
         )
-    elif _outside(ratio := float(calibration.rms_ratio.sel(estimator=method, form=form)), CALIBRATED):
+    elif _outside(ratio := float(calibration.total_rms_ratio.sel(estimator=method, form=form)), CALIBRATED):
         yield (
             "poor method",
             f"on the twin, the sigmas of {method} ({form} form) are {ratio:.2f} times the true errors.",

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pivuq_steps.datasets.labels import coordinate, labelled
+from pivuq_steps.propagation.bias import locking_bias
 from pivuq_steps.scores import coverage, rms_ratio
 from pivuq_steps.uncertainty.methods import fit, fits_a_model, method, rests_on_twin
 from pivuq_steps.uncertainty.per_vector import FORMS, Form
@@ -13,6 +14,8 @@ from pivuq_steps.uncertainty.per_vector import FORMS, Form
 _SCORES = {
     "rms_ratio": (rms_ratio, "rms sigma over rms error on the twin"),
     "coverage": (coverage, "share of the twin's errors within one sigma"),
+    "total_rms_ratio": (rms_ratio, "rms of sigma and bias over rms error on the twin"),
+    "total_coverage": (coverage, "share of the twin's errors within sigma and bias"),
 }
 _OF_THE_VECTORS = ("source", "window", "weighting", "bottom_row")
 
@@ -40,10 +43,14 @@ def trial(twin: xr.Dataset, name: str, forms: Sequence[Form] = ("paper", "calibr
         result[score] = labelled(xr.DataArray(np.full((1, len(FORMS)), np.nan), dims=list(labels)), meaning, "1")
     if "image" in twin:
         error = np.array([twin.error_dx, twin.error_dy])
+        locking = locking_bias(twin, twin)
+        bias = 0 if locking is None else np.array([locking.bias_dx, locking.bias_dy])
         for form in forms:
             found = method(name)(twin, twin, result, form=form)
+            sigma = np.array([found.sigma_dx, found.sigma_dy])
             for score, (measure, _) in _SCORES.items():
-                result[score].loc[name, form] = measure(error, np.array([found.sigma_dx, found.sigma_dy]))
+                stated = np.hypot(sigma, bias) if score.startswith("total_") else sigma
+                result[score].loc[name, form] = measure(error, stated)
     return result
 
 

@@ -209,7 +209,8 @@ class Case(Settings):
             value, sigma = getattr(self, name), getattr(self, f"sigma_{name}")
             if sigma and not sigma < (value or 0):
                 raise InputError(
-                    f'the uncertainty of "{name}" is {sigma:g} in SI units, but "{name}" is {value or "not given"}. Give each its unit'
+                    f'the uncertainty of "{name}" is {sigma:g} in SI units, but "{name}" is {value or "not given"}. '
+                    "Give each with its unit"
                 )
         if self.images is None and self.vectors is None:
             raise InputError('it has neither "images" nor "vectors". Give at least one')

@@ -24,6 +24,11 @@ def mask_in(job: Job) -> Mask:
 
 def images_of(job: Job) -> xr.Dataset:
     """The job's pairs, masked and without their background."""
+    return less_background(job, raw_images_of(job))
+
+
+def raw_images_of(job: Job) -> xr.Dataset:
+    """The job's pairs, masked."""
     layout = job.params["layout"]
     shape = tuple(layout["shape"])
     pairs = job.readable(pairs_of(job), lambda pair: [read_frame(frame, shape) for frame in pair])
@@ -35,12 +40,15 @@ def images_of(job: Job) -> xr.Dataset:
         moving_masks=job.files("moving_masks"),
         mosaic=layout["mosaic"],
     )
-    if layout["check_pairs"]:
-        images = without_identical(images)
+    return without_identical(images) if layout["check_pairs"] else images
+
+
+def less_background(job: Job, images: xr.Dataset) -> xr.Dataset:
+    layout = job.params["layout"]
     if "background" in job.inputs:
         level = job.open("background").image
     elif path := job.file("background_image"):
-        level = xr.DataArray(read_balanced([Frame(path)], shape, layout["mosaic"])[0], dims=("row", "column"))
+        level = xr.DataArray(read_balanced([Frame(path)], tuple(layout["shape"]), layout["mosaic"])[0], dims=("row", "column"))
     else:
         return images
     return without_background(images, level)

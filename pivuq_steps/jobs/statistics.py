@@ -12,4 +12,4 @@ def run(job: Job) -> None:
     fields = job.open_unchunked(job.inputs["fields"])
     result = statistics(fields, **job.settings).compute()
     budget = budget_of(sampled(fields, *budget_variables(fields)), result)
-    job.write(result.assign_attrs(budget=json.dumps(budget._asdict())))
+    job.write(result.assign_attrs(budget=json.dumps({"shares": budget.shares, "best_change": budget.best_change})))

@@ -10,7 +10,6 @@ from pivuq_steps.propagation.budget import parts_of
 
 _INSTANTANEOUS = {"velocity": ("u", "v"), "vorticity": ("vorticity",)}
 _OVER_TIME = {"mean": ("mean_u", "mean_v"), "stress": ("R_uu_corrected", "R_vv_corrected")}
-_ORDER = ("velocity", "mean", "stress", "vorticity")
 REMEDIES = {
     "random": "Use a larger last window, or more light and more particles.",
     "sampling": "Record more pairs, over a longer time.",
@@ -26,17 +25,22 @@ REMEDIES = {
 class Budget(NamedTuple):
     shares: dict[str, dict[str, float]]
     """By quantity, then by source. A quantity without any total is left out."""
-    best_change: str | None
-    """The remedy for the source whose shares add up to most."""
+
+    @property
+    def best_change(self) -> str | None:
+        """The remedy for the source whose shares add up to most."""
+        overall = sum((Counter(parts) for parts in self.shares.values()), Counter())
+        return REMEDIES[overall.most_common(1)[0][0]] if overall else None
+
+    def only(self, *quantities: str) -> "Budget":
+        return Budget({quantity: self.shares[quantity] for quantity in quantities if self.shares.get(quantity)})
 
 
 def budget_of(fields: xr.Dataset, statistics: xr.Dataset) -> Budget:
     """Over all points that have a total. `fields` may be a sample of the pairs."""
     shares = {quantity: _shares(fields, names, "random") for quantity, names in _INSTANTANEOUS.items()}
     shares |= {quantity: _shares(statistics, names, "sampling") for quantity, names in _OVER_TIME.items()}
-    shares = {quantity: shares[quantity] for quantity in _ORDER if shares[quantity]}
-    overall = sum((Counter(parts) for parts in shares.values()), Counter())
-    return Budget(shares, REMEDIES[overall.most_common(1)[0][0]] if overall else None)
+    return Budget(shares).only("velocity", "mean", "stress", "vorticity")
 
 
 def budget_variables(fields: xr.Dataset) -> list[str]:

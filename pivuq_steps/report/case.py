@@ -8,6 +8,8 @@ import xarray as xr
 
 from pivuq_steps.calibration.advice import findings
 from pivuq_steps.datasets.sampling import sampled
+from pivuq_steps.propagation.shares import budget_of, budget_variables
+from pivuq_steps.report.budget import budget_section
 from pivuq_steps.report.case_figures import field_sections, method_ranges, series_sections, unresolved_map
 from pivuq_steps.report.content import Concern, Facts, Section, Subject, Verdict
 from pivuq_steps.report.drawing import styled
@@ -19,24 +21,25 @@ from pivuq_steps.uncertainty.methods import rests_on_twin
 Stores = Mapping[str, xr.Dataset]
 """A case's results by the names of their stores, lazy or not."""
 
-_FIELDS = [prefix + name for name in ("u", "v", "w", "vorticity", "divergence") for prefix in ("", "sigma_")]
-_STATISTICS = [
-    prefix + name
-    for name in ("mean_u", "mean_v", "mean_w", "R_uu", "R_vv", "R_uv", "R_uu_corrected", "R_vv_corrected", "tke")
-    for prefix in ("", "sigma_")
-] + ["n_valid", "n_eff_u", "n_eff_v"]
+_FIELDS = [
+    prefix + name for name in ("u", "v", "w", "vorticity", "divergence") for prefix in ("", "sigma_", "total_sigma_")
+]
+_STATISTICS: tuple[str, ...] = ("mean_u", "mean_v", "mean_w", "R_uu", "R_vv", "R_uv", "tke", "n_valid", "n_eff_u", "n_eff_v")
+_STATISTICS += ("R_uu_corrected", "R_vv_corrected", "R_uu_unresolved", "R_vv_unresolved")
 _DIAGNOSTICS = {
     "outlier_share": ("Outliers replaced", percent),
     "no_sigma_share": ("Measured vectors without sigma", percent),
     "peak_locking": ("Peak locking, from 0 to 1", "{:.2f}".format),
     "saturation": ("Saturated pixels", percent),
+    "static_share": ("Static share of the fine contrast", percent),
     "unresolved_share": ("Field with unresolved scales", percent),
+    "unsampled_share": ("Error from eddies under two particle spacings", percent),
 }
 _TWIN = {
     "particle_diameter": ("Particle image diameter", "{:.1f} px".format),
     "seeding": ("Seeding", "{:.2g} per px".format),
     "jitter": ("Jitter of single particles", "{:.2f} px".format),
-    "mismatch_ratio": ("Mismatch of the frames, real over twin", "{:.2f}".format),
+    "mismatch_ratio": ("Mismatch of the frames, real over untuned twin", "{:.2f}".format),
 }
 
 
@@ -50,8 +53,12 @@ class CaseReport:
         self, stores: Stores, settings: Facts, concerns: Sequence[Concern] = (), *, schlieren: bool = False
     ) -> None:
         self.stores, self.settings, self.concerns = stores, settings, concerns
-        self.fields = sampled(stores["fields"], *_FIELDS)
-        self.statistics = stores["statistics"][[key for key in _STATISTICS if key in stores["statistics"]]].load()
+        self.fields = sampled(stores["fields"], *dict.fromkeys([*_FIELDS, *budget_variables(stores["fields"])]))
+        statistics = stores["statistics"]
+        self.statistics = statistics[[key for key in statistics if str(key).endswith(_STATISTICS)]].load()
+        self.budget = budget_of(self.fields, self.statistics)
+        if schlieren:  # a pattern has no vorticity and no stresses
+            self.budget = self.budget.only("velocity", "mean")
         self.sigmas = {
             name: sampled(store, "sigma_dx", "sigma_dy") for name, store in stores.items() if "sigma_dx" in store
         }
@@ -67,14 +74,18 @@ class CaseReport:
 
     def subject(self, name: str) -> Subject:
         """With all figures drawn."""
+        judged = self.verdict()
+        # While a static pattern is there, the shares are partly its doing.
+        remedies = [concern.remedy for concern in judged.concerns if concern.topic == "static pattern"]
         with styled():
             sections = [
+                budget_section(self.budget, next(iter(remedies), self.budget.best_change)),
                 *field_sections(self.fields, self.statistics, schlieren=self.facts["schlieren"]),
                 *series_sections(self.stores["fields"], self.statistics, self.stores.get("averages")),
                 self._methods(),
                 self._recording(),
             ]
-        return Subject("cases", name, self.verdict(), typical(self.facts), self.facts, list(filter(None, sections)))
+        return Subject("cases", name, judged, typical(self.facts), self.facts, list(filter(None, sections)))
 
     def _processing(self) -> Facts:
         vectors, twin, chosen = self.stores["displacement"], self.stores.get("calibration"), self.settings["fields"]
@@ -102,21 +113,28 @@ class CaseReport:
         fields, statistics, method = self.fields, self.statistics, self.settings["fields"]["propagate"]
         sigmas, twin = self.sigmas[method], self.stores.get("calibration", xr.Dataset())
         ratio, coverage = self._score(method)
+        total = median(fields.total_sigma_u, fields.total_sigma_v)
+        per_pixel = fields.attrs.get("scale", 1) / fields.attrs.get("dt", 1)
         return {
             "sampled_pairs": fields.sizes["pair"],
+            "total_px": total / per_pixel if total is not None and sigmas.sigma_dx.units == "px" else None,
+            "total_velocity": total,
             "sigma_px": median(sigmas.sigma_dx, sigmas.sigma_dy) if sigmas.sigma_dx.units == "px" else None,
             "sigma_velocity": median(fields.sigma_u, fields.sigma_v),
+            "shares": self.budget.shares,
+            "included": statistics.sources_included.split(),
+            "left_out": statistics.sources_left_out.split(),
             "velocity_unit": fields.u.units,
             "rms_speed": finite_rms(np.hypot(fields.u.values, fields.v.values)),
-            "share_with_sigma": finite(fields.sigma_u).size / fields.sigma_u.size,
-            "sigma_vorticity": median(fields.sigma_vorticity),
+            "share_with_sigma": finite(fields.total_sigma_u).size / fields.u.size,
+            "total_vorticity": median(fields.total_sigma_vorticity),
             "vorticity_unit": fields.vorticity.units,
             "n_valid": int(statistics.n_valid.max()),
             "n_eff": median(np.minimum(statistics.n_eff_u.values, statistics.n_eff_v.values)),
-            "sigma_mean": median(statistics.sigma_mean_u, statistics.sigma_mean_v),
+            "total_mean": median(statistics.total_sigma_mean_u, statistics.total_sigma_mean_v),
             "rms_ratio": ratio,
             "coverage": coverage,
-            **{key: median(self.stores["diagnostics"][key]) for key in _DIAGNOSTICS},
+            **{key: median(self.stores["diagnostics"].get(key, np.nan)) for key in _DIAGNOSTICS},
             **{key: median(twin.get(key, np.nan)) for key in _TWIN},
         }
 
@@ -127,10 +145,10 @@ class CaseReport:
         if "calibration" not in self.stores or self.stores["displacement"].source == "imported" or not default:
             return None, None
         score = self.stores["calibration"].sel(estimator=method, form=attrs["form"])
-        return median(score.rms_ratio), median(score.coverage)
+        return median(score.total_rms_ratio), median(score.total_coverage)
 
     def _methods(self) -> Section:
-        table = [["Method", "Median sigma", "Twin: sigma over error", "Twin: within one sigma"]]
+        table = [["Method", "Median random sigma", "Twin: sigma over error", "Twin: within one sigma"]]
         for name, sigmas in self.sigmas.items():
             form, (ratio, coverage) = sigmas.attrs.get("form"), self._score(name)
             remarks = ["propagated"] * (name == self.facts["method"]) + ["as published"] * (form == "paper")
@@ -141,7 +159,8 @@ class CaseReport:
         if len(self.sigmas) == 1 and self.facts["rms_ratio"] is None:
             return Section("Methods compared")
         note = (
-            f"Both components, in {counted(self.facts['sampled_pairs'], 'pair')}. Ideal scores are 1 and 68 %. "
+            f"Both components, in {counted(self.facts['sampled_pairs'], 'pair')}. Ideal scores are 1 and 68 %; "
+            "they count the bias from peak locking with sigma. "
             "A method that is scaled on the twin has a ratio near 1 there by construction."
         )
         return Section("Methods compared", note, method_ranges(self.sigmas), table)

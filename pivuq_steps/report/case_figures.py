@@ -23,7 +23,7 @@ def field_sections(sample: xr.Dataset, statistics: xr.Dataset, *, schlieren: boo
     panels = [panel for name, title in titles.items() for panel in beside_sigma(field, name, title)]
     yield Section("Instantaneous fields", f"Pair {int(field.pair)}, counted from 0. Grey is unknown.", panels)
 
-    note = "Bands are ± one sigma, and may be thinner than the line."
+    note = "Bands are ± one total sigma, and may be thinner than the line."
     if not finite(statistics.sigma_mean_u).size:
         line = field.isel(cut := cut_across(field.u.notnull(), main))
         names = {name: name for name in components}
@@ -38,7 +38,11 @@ def field_sections(sample: xr.Dataset, statistics: xr.Dataset, *, schlieren: boo
     stresses = {f"R_uu{corrected}": "u′u′", f"R_vv{corrected}": "v′v′", "R_uv": "u′v′"}
     noise = "less" if corrected else "with"
     panels = _profile(line, {f"mean_{name}": name for name in components}, f"mean {quantity}", f"{where}.")
-    panels += _profile(line, stresses, "Reynolds stress", f"{where}; normal stresses {noise} the measurement noise.")
+    caption = f"{where}; normal stresses {noise} the measurement noise."
+    if corrected and finite(line.R_uu_unresolved).size:
+        line = _with_unresolved(line)
+        caption = f"{where}; normal stresses less the measurement noise, and with what the windows miss."
+    panels += _profile(line, stresses, "Reynolds stress", caption)
     yield Section("Profiles", note, panels)
 
 
@@ -60,9 +64,9 @@ def series_sections(fields: xr.Dataset, statistics: xr.Dataset, averages: xr.Dat
         for index, region in enumerate(averages.region.values):
             axes, part = plot("pair", f"spatial mean ({averages.u.units})"), averages.isel(region=index)
             for name in "uv":
-                band(axes, part.pair.values, part[name], part[f"sigma_{name}"], name)
+                band(axes, part.pair.values, part[name], part[f"total_sigma_{name}"], name)
             panels.append(finished(axes, f"average_{index + 1}", f"Over “{region}”."))
-        yield Section("Spatial averages", f"Bands are ± one sigma.{shown}", panels)
+        yield Section("Spatial averages", f"Bands are ± one total sigma.{shown}", panels)
 
 
 def method_ranges(sigmas: Mapping[str, xr.Dataset]) -> list[Panel]:
@@ -81,13 +85,25 @@ def method_ranges(sigmas: Mapping[str, xr.Dataset]) -> list[Panel]:
 
 
 def unresolved_map(diagnostics: xr.Dataset, fields: xr.Dataset) -> list[Panel]:
-    """Where the error bars are too small, if anywhere, in the frame of `fields`."""
-    if not diagnostics.unresolved_share > 0:
+    """Where totals without unresolved scales are too small, if anywhere, in the frame of `fields`."""
+    if "resolution_sigma_u" in fields or not diagnostics.unresolved_share > 0:
         return []
     field = xr.DataArray(diagnostics.unresolved.values[::-1], {"y": fields.y, "x": fields.x}, ("y", "x"))
     (panel,) = mapped(field.assign_attrs(units="1"), "unresolved", "unresolved flow", spread=True, label="over sigma")
     panel.caption += f" Above {UNRESOLVED}, the windows miss some of the flow and the error bars are too small."
     return [panel]
+
+
+def _with_unresolved(line: xr.Dataset) -> xr.Dataset:
+    """The best estimate of the normal stresses, in the place of the corrected ones."""
+    for name in ("R_uu", "R_vv"):
+        corrected, unresolved = f"{name}_corrected", f"{name}_unresolved"
+        sigma = np.hypot(line[f"sigma_{corrected}"], line[f"total_sigma_{unresolved}"])
+        if f"setup_sigma_{corrected}" in line:
+            sigma = np.hypot(sigma, line[f"setup_sigma_{corrected}"])
+        whole = (line[corrected] + line[unresolved]).assign_attrs(line[corrected].attrs)
+        line = line.assign({corrected: whole, f"total_sigma_{corrected}": sigma})
+    return line
 
 
 def _main_component(statistics: xr.Dataset) -> str:
@@ -99,7 +115,7 @@ def _profile(line: xr.Dataset, labels: Mapping[str, str], quantity: str, caption
         return []
     axes, at = profile(first, quantity)
     for name, label in labels.items():
-        band(axes, at, line[name], line[f"sigma_{name}"], label)
+        band(axes, at, line[name], line[f"total_sigma_{name}"], label)
     return [finished(axes, f"profile_{quantity.lower().replace(' ', '_')}", caption)]
 
 
@@ -111,5 +127,5 @@ def _running_mean(series: xr.Dataset, point: xr.Dataset, name: str) -> Panel:
     band(axes, count, np.full(count.size, float(point[f"mean_{name}"])), sigma, "final mean", color="#7b8694")
     axes.plot(count, np.cumsum(values) / count, label="running mean")
     axes.locator_params("x", integer=True)
-    caption = f"At {place(point.x)}, {place(point.y)}. The band is the final sigma, scaled to fewer samples."
+    caption = f"At {place(point.x)}, {place(point.y)}. The band is the final sampling error, scaled to fewer samples."
     return finished(axes, "convergence", caption)

@@ -22,10 +22,11 @@ _WIDEST, _TALLEST = 0.6, 0.74  # of the figure
 
 
 def beside_sigma(dataset: xr.Dataset, name: str, title: str) -> list[Panel]:
-    """The maps of a variable and of its uncertainty. There is none of either if the variable is all NaN."""
+    """The maps of a variable and of its total uncertainty. There is none of either if the variable is all NaN."""
     value = mapped(dataset[name], name, title)
-    sigma = mapped(dataset[f"sigma_{name}"], f"sigma_{name}", f"uncertainty of {title}", spread=True)
-    return value and value + (sigma or [Panel(f"sigma_{name}", f"Uncertainty of {title}", "Not known.")])
+    key = f"total_sigma_{name}"
+    sigma = mapped(dataset[key], key, f"total uncertainty of {title}", spread=True)
+    return value and value + (sigma or [Panel(key, f"Total uncertainty of {title}", "Not known.")])
 
 
 def mapped(field: xr.DataArray, name: str, title: str, *, spread: bool = False, label: str = "") -> list[Panel]:

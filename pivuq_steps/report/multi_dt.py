@@ -6,6 +6,7 @@ import matplotlib as mpl
 import numpy as np
 import xarray as xr
 
+from pivuq_steps.report.budget import omissions
 from pivuq_steps.report.content import Concern, Facts, Level, Panel, Section, Subject, Verdict
 from pivuq_steps.report.drawing import band, finished, place, profile, styled
 from pivuq_steps.report.maps import beside_sigma
@@ -28,14 +29,15 @@ def multi_dt_subject(name: str, result: xr.Dataset, concerns: Sequence[Concern] 
         "form": result.form,
         "good_share": float(good.sum() / max((flag.values < 3).sum(), 1)),
         "velocity_unit": result[mean].units,
-        "sigma_mean": median(result[f"sigma_{mean}"].values[good]),
+        "sigma_mean": median(result[f"total_sigma_{mean}"].values[good]),
         "change": finite_rms((result[f"measured_{mean}"] - result[mean]).values[:, good]),
+        "left_out": result.attrs.get("sources_left_out", "").split(),
         "has_stress": bool(finite(result[stress]).size),
         "coverage": median(result.get(f"coverage_{mean}", np.nan)),
     }
     line = result[[key for key in result.data_vars if str(key).endswith((mean, stress))]]
     line = line.assign(flag=flag).isel(cut := cut_across(flag == 0 if good.any() else flag < 3, c)).load()
-    note = f"At {place(line[next(iter(cut))])}. Bands are ± one sigma; crosses mark points that are flagged."
+    note = f"At {place(line[next(iter(cut))])}. Bands are ± one total sigma; crosses mark points that are flagged."
     with styled():
         profiles = _before_and_after(line, mean, f"mean {c}") + _before_and_after(line, mean, f"mean {c}", less=True)
         profiles += _before_and_after(line, stress, f"stress {c}′{c}′")
@@ -65,13 +67,13 @@ def _verdict(facts: Facts, concerns: list[Concern]) -> Verdict:
         f"± {number(facts['sigma_mean'], units)}, and the single recordings differ from it by "
         f"{number(facts['change'], units)} rms. "
     )
-    level: Level = "caution" if concerns else "good"
+    text = (text + omissions(facts["left_out"])).strip()
     if facts["coverage"] is None:
-        text += "No reference recording tests these error bars."
-        if not concerns:
-            return Verdict("unknown", "Corrected, not checked", text, concerns)
-    else:
-        text += f"It lies within one sigma of the reference at {percent(facts['coverage'])} of them (ideally 68 %)."
+        return Verdict("unknown", "Corrected, not checked", f"{text} No reference recording tests the error bars.", concerns)
+    text += f" The mean lies within one sigma of the reference at {percent(facts['coverage'])} of the points (ideally 68 %)."
+    if facts["coverage"] < _COVERED[0]:
+        return Verdict("bad", "Failed", text, concerns)
+    level: Level = "caution" if concerns else "good"
     return Verdict(level, "Corrected, with warnings" if concerns else "Corrected", text, concerns)
 
 
@@ -100,7 +102,7 @@ def _before_and_after(line: xr.Dataset, name: str, label: str, *, less: bool = F
         legend = f"{dt * 1e6:.4g} µs" if index in labelled else None
         axes.plot(at, measured.values[index] - zero, color=colours[index], linewidth=0.8, label=legend)
     if finite(corrected).size:
-        band(axes, at, corrected - zero, line[f"sigma_{name}"], "corrected", color="#d55e00")
+        band(axes, at, corrected - zero, line[f"total_sigma_{name}"], "corrected", color="#d55e00")
         axes.plot(at, np.where(line.flag > 0, corrected - zero, np.nan), "kx", markersize=4)
     caption = "What the correction removes from each recording." if less else "As recorded at each Δt, and corrected."
     return [finished(axes, f"{'change' if less else 'profile'}_{name}", caption)]

@@ -30,13 +30,20 @@ _METHODS = {
     "moment_of_correlation": "the moment of correlation (Bhattacharya et al. 2018)",
     "image_matching": "image matching (Sciacchitano et al. 2013)",
 }
+_PARTS = {
+    "random": "the random error",
+    "resolution": "the scales that the windows do not resolve",
+    "bias": "the bias from peak locking",
+    "reference": "the noise of the common reference image",
+    "setup": "the errors of the magnification and pulse separation",
+}
 _CORRELATIONS = {
     "given": "a prescribed spatial correlation of the errors",
     "twin": "the errors' spatial correlation as measured on synthetic images",
     "windows": "the errors' spatial correlation as modelled from the windows",
     "none": "spatially independent errors",
 }
-_SCORE = "On synthetic images matched to the recording, the estimates were {ratio} times the true rms error"
+_SCORE = "On synthetic images matched to the recording, which have no unresolved scales, the estimates were {ratio} times the true rms error"
 _UNLIKE = "Synthetic images could not be matched to the recording, so the estimates were not verified."
 _CHECKS = {
     "passed": _SCORE + " and covered {coverage} of the errors.",
@@ -58,14 +65,13 @@ def paragraphs(subjects: Sequence[Facts], version: str) -> list[str]:
     for subject in subjects:
         if subject["kind"] == "cases":
             facts = subject["facts"]
-            alike[repr([*(facts[key] for key in _ALIKE), facts["schlieren"], facts["n_eff"] is None])].append(subject)
+            alike[repr([*(facts[key] for key in _ALIKE), facts["included"], facts["schlieren"], facts["n_eff"] is None])].append(subject)
     texts = [" ".join(_cases(cases)) for cases in alike.values()]
     writers = {"multi_dt": _multi_dt, "bos": _bos}
     texts += [writers[part["kind"]](part["name"], part["facts"]) for part in subjects if part["kind"] in writers]
     ending = (
-        f"The analysis used pivuq-steps {version}. All uncertainties are standard (68 %) ones. Those of the vectors "
-        "leave out peak locking, scales that the windows do not resolve, undetected outliers, and errors of the "
-        "magnification, pulse separation and perspective."
+        f"The analysis used pivuq-steps {version}. All uncertainties are total standard (68 %) ones. They leave out "
+        "undetected outliers, static patterns, perspective and the particles' lag."
     )
     return [*filter(None, texts), ending]
 
@@ -106,16 +112,7 @@ def _cases(cases: Sequence[Facts]) -> Iterator[str]:
     if facts["outcome"] == "no sigmas":
         yield "The vectors have no uncertainty estimates."
     else:
-        method = _METHODS.get(facts["method"], spoken(facts["method"]))
-        origin = "supplied by that program" if facts["method"] == "imported" else f"estimated from {method}"
-        origin += ", as modified in pivuq-steps" * (facts["form"] == "calibrated")
-        medians = [f"{ranged('sigma_px')} px"] * (facts["sigma_px"] is not None)
-        medians += [f"{ranged('sigma_velocity')} {speed}"] * (speed != "px/pair" and bool(facts["sigma_velocity"]))
-        yield (
-            f"Each vector's uncertainty was {origin}"
-            + f"; its median was {', or '.join(medians)}" * bool(medians)
-            + "."
-        )
+        yield from _of_the_vectors(facts, ranged)
         score = {"ratio": ranged("rms_ratio", "{:.2f}".format), "coverage": ranged("coverage", percent)}
         yield _CHECKS.get(facts["outcome"], "These estimates were not verified.").format(**score)
     if any(concern["topic"] == "unresolved scales" for case in cases for concern in case["verdict"]["concerns"]):
@@ -125,19 +122,42 @@ def _cases(cases: Sequence[Facts]) -> Iterator[str]:
         )
     if facts["schlieren"]:
         return
-    if facts["sigma_vorticity"] is not None:
+    if facts["total_vorticity"] is not None:
         yield (
             "Propagation to the vorticity (Sciacchitano and Wieneke 2016), with "
-            f"{_CORRELATIONS[facts['error_correlation']]}, gave a median uncertainty of {ranged('sigma_vorticity')} "
+            f"{_CORRELATIONS[facts['error_correlation']]}, gave a median total of {ranged('total_vorticity')} "
             f"{unit(facts['vorticity_unit'])}."
         )
     if facts["n_eff"] is not None:
         fits = ", here from autoregressive fits" * (facts["statistics_form"] == "calibrated")
         yield (
             f"The statistics rest on a median of {ranged('n_eff', '{:,.0f}'.format)} effectively independent samples "
-            f"(Sciacchitano and Wieneke 2016){fits}, and the mean velocity has a median uncertainty of "
-            f"{ranged('sigma_mean')} {speed}."
+            f"(Sciacchitano and Wieneke 2016){fits}, and the mean velocity has a median total uncertainty of "
+            f"{ranged('total_mean')} {speed}."
         )
+
+
+def _of_the_vectors(facts: Facts, ranged: Callable[[str], str]) -> Iterator[str]:
+    """`ranged` gives the range of a fact over the cases that the paragraph is about."""
+
+    def medians(kind: str) -> str:
+        speed = facts["velocity_unit"]
+        parts = [f"{ranged(f'{kind}_px')} px"] if facts[f"{kind}_px"] is not None else []
+        if speed != "px/pair" and facts[f"{kind}_velocity"]:
+            parts.append(f"{ranged(f'{kind}_velocity')} {speed}")
+        return ", or ".join(parts)
+
+    if total := medians("total"):
+        included = listed([_PARTS[source] for source in facts["included"]])
+        yield f"The total uncertainty of a vector has a median of {total}, and holds {included}."
+    if facts["left_out"]:
+        yield f"It leaves out {listed([_PARTS[source] for source in facts['left_out']])}."
+    method = _METHODS.get(facts["method"], spoken(facts["method"]))
+    origin = "supplied by that program" if facts["method"] == "imported" else f"estimated from {method}"
+    origin += ", as modified in pivuq-steps" if facts["form"] == "calibrated" else ""
+    yield f"Its random part was {origin}{f', with a median of {random}' if (random := medians('sigma')) else ''}."
+    if "resolution" in facts["included"]:
+        yield "The part from unresolved scales was estimated from smaller windows on the same images."
 
 
 def _multi_dt(name: str, facts: Facts) -> str:

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 
 from pivuq_steps.calibration.advice import CALIBRATED, FAITHFUL
+from pivuq_steps.report.budget import omissions
 from pivuq_steps.report.content import Concern, Facts, Level, Verdict
 from pivuq_steps.report.wording import counted, listed, number, percent
 from pivuq_steps.uncertainty.methods import rests_on_twin
@@ -25,22 +26,27 @@ _OUTCOMES: dict[str, tuple[Level, str, str]] = {
     "unlike twin": (
         "unknown",
         "Inconclusive",
-        "The real frames differ {mismatch} times as much as the twin's, so its check says little about them. "
+        "The real frames differ {mismatch} times as much as the untuned twin's, so its check says little about them. "
         "These error bars do not rest on the twin.",
     ),
     "scaled to unlike twin": (
         "bad",
         "Unreliable",
         "The error bars were scaled on a twin that does not resemble the recording: the real frames differ "
-        "{mismatch} times as much as the twin's.",
+        "{mismatch} times as much as the untuned twin's.",
     ),
     "scaled": (
         "unknown",
         "Scaled to twin",
         "The error bars were scaled on the twin, so they pass its check by construction, which is no test: {score}.",
     ),
-    "failed": ("bad", "Failed", "The error bars failed the twin's check: {score}."),
-    "passed": ("good", "Passed", "The error bars passed the twin's check: {score}."),
+    "failed": ("bad", "Failed", "The parts from noise and peak locking failed the twin's check: {score}."),
+    "passed": (
+        "good",
+        "Passed",
+        "The parts from noise and peak locking passed the twin's check: {score}. The real frames differ {mismatch} "
+        "times as much as the twin's did before it was tuned to them.",
+    ),
 }
 
 
@@ -74,10 +80,17 @@ def verdict(facts: Facts, concerns: list[Concern]) -> Verdict:
     """The typical uncertainty, the check's outcome and what could not be looked at, with all warnings."""
     level, label, check = _OUTCOMES[facts["outcome"]]
     score = (
-        f"there, sigma is {number(facts['rms_ratio'], digits=3)} times the true error, and "
-        f"{percent(facts['coverage'])} of the errors lie within it (ideally 1 and 68 %)"
+        f"there, they are {number(facts['rms_ratio'], digits=3)} times the true error, and "
+        f"{percent(facts['coverage'])} of the errors lie within them (ideally 1 and 68 %)"
     )
     sentences = [_typical(facts), check.format(score=score, mismatch=number(facts["mismatch_ratio"]))]
+    if share := facts["shares"].get("velocity", {}).get("resolution", 0):
+        sentences.append(
+            f"Unresolved scales make {percent(share)} of the variance. That part is estimated from the real images, "
+            "and the twin does not test it."
+        )
+    if facts["total_velocity"] is not None:
+        sentences.append(omissions(facts["left_out"]))
     concerns = [*concerns, *_concerns(facts, {concern.topic for concern in concerns})]
     if level == "good" and concerns:
         level, label = "caution", "Passed, with warnings"
@@ -86,28 +99,28 @@ def verdict(facts: Facts, concerns: list[Concern]) -> Verdict:
         sentences.append(f"{counted(len(facts['skipped']), 'unreadable pair')} had to be skipped.")
     if facts["n_valid"] == 1:
         sentences.append("A single sample gives no time statistics.")
-    looks = {"peak_locking": "peak locking", "unresolved_share": "unresolved scales", "saturation": "saturation"}
+    looks = {"peak_locking": "peak locking", "static_share": "a static pattern", "saturation": "saturation"}
     if facts["n_valid"] and (unseen := [words for key, words in looks.items() if facts[key] is None]):
         sentences.append(f"The data do not allow a test for {listed(unseen, 'or')}.")
     return Verdict(level, label, " ".join(filter(None, sentences)), concerns)
 
 
 def typical(facts: Facts) -> str:
-    """The median sigma of a component, as a displacement and as a velocity, if those differ."""
-    parts = [f"± {number(facts['sigma_px'], 'px')}"] * (facts["sigma_px"] is not None)
-    if facts["sigma_velocity"] is not None and facts["velocity_unit"] != "px/pair":
-        parts.append(f"± {number(facts['sigma_velocity'], facts['velocity_unit'])}")
+    """The median total of a component, as a displacement and as a velocity, if those differ."""
+    parts = [f"± {number(facts['total_px'], 'px')}"] * (facts["total_px"] is not None)
+    if facts["total_velocity"] is not None and facts["velocity_unit"] != "px/pair":
+        parts.append(f"± {number(facts['total_velocity'], facts['velocity_unit'])}")
     return " or ".join(parts)
 
 
 def _typical(facts: Facts) -> str:
-    if facts["sigma_velocity"] is None:
+    if facts["total_velocity"] is None:
         return ""
     speed = facts["rms_speed"]
     size = "displacement" if facts["schlieren"] or facts["velocity_unit"] == "px/pair" else "speed"
-    relative = f", which is {percent(facts['sigma_velocity'] / speed)} of the rms {size}" if speed else ""
+    relative = f", which is {percent(facts['total_velocity'] / speed)} of the rms {size}" if speed else ""
     share = f"; {percent(facts['share_with_sigma'])} of the grid has error bars" * (facts["share_with_sigma"] < 1)
-    return f"A typical vector is uncertain by {typical(facts)}{relative}{share}."
+    return f"A typical vector is uncertain by {typical(facts)} in total{relative}{share}."
 
 
 def _concerns(facts: Facts, raised: set[str]) -> Iterator[Concern]:
