@@ -30,7 +30,7 @@ def restored(means: np.ndarray, grid: Grid) -> np.ndarray:
 
 
 def wave_response(waves: np.ndarray, window: float, step: float, weighting: Weighting) -> tuple[np.ndarray, np.ndarray]:
-    """The share of a wave's amplitude that the vectors keep, and that the field interpolated between them keeps.
+    """The share of a wave's amplitude that the vectors keep, and that a cubic spline through them keeps.
 
     `waves` is (2, ...): the wavenumbers along both axes, in cycles per unit of `window` and `step`.
     """
@@ -38,7 +38,8 @@ def wave_response(waves: np.ndarray, window: float, step: float, weighting: Weig
     sinc = np.sinc(waves * step)
     mean, catmull_rom = along.prod(axis=0), (3 * sinc**4 - 2 * sinc**2 * np.sinc(2 * waves * step)).prod(axis=0)
     kept = mean * np.sum([weight * (mean * catmull_rom) ** power for power, weight in _TERMS.items()], axis=0)
-    return kept, kept * catmull_rom
+    spline = 3 * sinc**4 / (2 + np.cos(2 * np.pi * waves * step))
+    return kept, kept * spline.prod(axis=0)
 
 
 @lru_cache(maxsize=8)

@@ -33,10 +33,11 @@ class Series(NamedTuple):
 def shortfalls(series: Series, forms: list[np.ndarray]) -> np.ndarray:
     """The true less the measured value, and its standard error: (points, 2 + len(forms), 2).
 
-    They are for both means, and then for each moment Σ form[i, j] u'ᵢ u'ⱼ. A mean's is zero unless the series shows it.
+    They are for both means, and then for each moment Σ form[i, j] u'ᵢ u'ⱼ.
     """
     with np.errstate(invalid="ignore", divide="ignore"):
-        means = [_steady(*component) for component in zip(series.missed, series.resolution, strict=True)]
+        shown = series.resolution * (series.noise_share < 1)  # by the images of single pairs
+        means = [_steady(*component) for component in zip(series.missed, shown, strict=True)]
         u, r = (values - _mean(values)[..., None] for values in (series.velocity, series.missed))
         count = np.isfinite(r[0]).sum(axis=-1, keepdims=True)
         unbiased = count / (count - 1)

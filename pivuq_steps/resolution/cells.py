@@ -20,10 +20,12 @@ class Cells(NamedTuple):
 
     moment: np.ndarray
     weight: np.ndarray
+    unlike: float
+    """The variance of displacements, in px² per component, that alone would make the frames as unlike as they are."""
 
     def less(self, field: np.ndarray) -> "Cells":
         """The cells as they would be, to first order, after dewarping along `field` (dx, dy) too."""
-        return Cells(self.moment - self.weight * field, self.weight)
+        return self._replace(moment=self.moment - self.weight * field)
 
 
 def cell_grid(pair: Centred, windows: Grid) -> Grid:
@@ -38,8 +40,8 @@ def cell_grid(pair: Centred, windows: Grid) -> Grid:
     return Grid(y, x)
 
 
-def cells_of(pair: Centred, grid: Grid) -> Cells:
-    """Sum the pixels' shares of the correlation peak over each cell of `grid`."""
+def cells_of(pair: Centred, grid: Grid, counted: np.ndarray) -> Cells:
+    """Sum the pixels' shares of the correlation peak over the `counted` cells of `grid`. The others are empty."""
     size = grid.x.window
     moment, drop = np.empty((2, 2, *grid.shape), np.float32)
     for component, axis in enumerate((1, 0)):
@@ -50,4 +52,6 @@ def cells_of(pair: Centred, grid: Grid) -> Cells:
     weight = drop * np.nan_to_num(per_drop).astype(np.float32)[:, None, None]
     # Only the ratio matters, and weights near one keep their squares within single precision.
     unit = np.float32(np.abs(weight).mean() or 1)
-    return Cells(moment / unit, weight / unit)
+    factor = counted / unit
+    unlike = (np.vdot(pair.a, pair.a) + np.vdot(pair.b, pair.b) - 2 * height) / (2 * whole_drop.sum())
+    return Cells(moment * factor, weight * factor, float(unlike))

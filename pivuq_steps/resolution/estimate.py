@@ -5,21 +5,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from pivuq_steps.displacement.deformation import Deformable
-from pivuq_steps.displacement.matching import Centred, centred
 from pivuq_steps.displacement.outliers import filled
 from pivuq_steps.displacement.windows import Grid, separable
-from pivuq_steps.resolution.cells import Cells, cell_grid, cells_of
 from pivuq_steps.resolution.covariance import TILE
+from pivuq_steps.resolution.examination import NEIGHBOURHOOD, Examination, examined
+from pivuq_steps.resolution.from_vectors import curl_and_divergence, foreseen, noise_gains
 from pivuq_steps.resolution.maps import binned, local_mean
-from pivuq_steps.resolution.probe import LINEAR, followed, missed_field
-from pivuq_steps.resolution.regions import Survey, survey
-from pivuq_steps.resolution.spectrum import model_of
 
-# Variances are averaged over this many windows: three independent errors of half a window each way. Fewer make the
-# error bars noisy, and more smear a shear layer.
-_NEIGHBOURHOOD = 1.5
-_FEWEST_CELLS = 12  # along a neighbourhood's side, which then holds ten particles or more
+# A mean of nine squares of noise scatters by half its size, and what it exceeds by chance would pass for flow.
+_NOISE_MARGIN = 1.5
 
 
 class Estimate(NamedTuple):
@@ -38,98 +32,101 @@ def estimate_pair(
     frames: np.ndarray, field: np.ndarray, sigma: np.ndarray, measured: np.ndarray, grid: Grid
 ) -> Estimate:
     """From the images, the vectors (dx, dy) on `grid`, their sigmas by correlation statistics, and which to judge."""
-    found, missed, fine = _examined(frames, filled(field, np.isfinite(field).all(axis=0)), grid)
-    tile = np.ix_(
-        *(
-            _tile_of(axis.centres, fine.x.window, count)
-            for axis, count in zip((grid.y, grid.x), found.scatter.shape, strict=True)
-        )
-    )
-    # Where no region reaches, the images show nothing to judge a vector by.
-    measured = measured & (local_mean(found.spread([1] * len(found.regions)), 3)[tile] > 0)
-    neighbourhood = _NEIGHBOURHOOD * grid.x.window / np.sqrt(grid.x.step * grid.y.step)
-    gain = found.spread(_gains(found, missed))[tile]
+    known = np.isfinite(field).all(axis=0)
+    field = filled(field, known)
+    examination, from_vectors = examined(frames, field, grid), foreseen(field, grid)
+    regions, region_of = examination.survey.regions, _regions_of_vectors(examination, grid)
+    measured = measured & (region_of >= 0)
+    interior = measured & ndimage.binary_erosion(known)
+    step = np.sqrt(grid.x.step * grid.y.step)
+    of_noise = noise_gains(grid.x.window, step, grid.x.weighting)
 
-    def averaged(variance: np.ndarray) -> np.ndarray:
-        return local_mean(np.where(measured, variance, np.nan), neighbourhood)
+    def by_region(values: list[float]) -> np.ndarray:
+        return np.array([*values, np.nan])[region_of]
 
-    at_vectors, gradient = _at_vectors(missed, fine, grid)
-    flow = averaged(gain * at_vectors**2)
-    # The probe's noise is finer than the flow, and so rules its gradient. Where it matters, Wiener's filter damps it.
-    gradient = np.minimum(gain, gain**2) * gradient**2
-    # Beyond the outermost vectors the field is extrapolated, and its slope is no central difference.
-    gradient = averaged(np.where(ndimage.binary_erosion(np.isfinite(field).all(axis=0)), gradient, np.nan))
-    noise = (found.spread([region.noise / region.scatter for region in found.regions]) * found.scatter)[tile]
-    random = np.where(np.isfinite(sigma), sigma**2, np.fmax(noise, local_mean(sigma**2, neighbourhood)))
+    def averaged(variance: np.ndarray, where: np.ndarray = measured) -> np.ndarray:
+        return local_mean(np.where(where, variance, np.nan), NEIGHBOURHOOD * grid.x.window / step)
 
-    # Correlation statistics holds the noise and some of the flow. Only the rest of the flow is new.
-    new, noise_share = np.zeros(grid.shape), np.ones(grid.shape)
-    for region in found.regions:
-        members = region.tiles[tile] & measured
-        if region.flow > 0 and (total := flow[:, members].sum()) > 0:
-            stated = random[:, members].sum()
-            held = np.clip(stated - 2 * noise[members].sum(), 0, stated)
-            new[members], noise_share[members] = max(1 - held / total, 0), 1 - held / stated
-    resolution = new * flow
+    missed, missed_gradient = _at_vectors(examination, grid)
+    gain = by_region(_gains(examination))
+    # From here on, sizes are variances.
+    flow = averaged(gain * missed**2)
+    scatter = examination.survey.scatter[_tiles_of_vectors(examination, grid)]
+    noise = by_region([region.noise / region.scatter for region in regions]) * scatter
+    random = np.where(np.isfinite(sigma), sigma**2, np.fmax(noise, averaged(sigma**2)))
+    new_share, noise_share = _shares(np.where(measured & (gain > 0), region_of, -1), flow, noise, random)
+    # Where the images show no flow above their noise, the vectors may still show what the windows have damped.
+    damped = averaged(from_vectors.damped**2 - _NOISE_MARGIN * of_noise.damped * random, interior)
+    resolution = np.where(gain > 0, new_share * flow, np.fmax(damped, 0))
 
-    unsampled = found.spread([region.unsampled for region in found.regions])[tile] * flow
-    unsampled_share = unsampled[:, measured].sum() / (random + resolution)[:, measured].sum()
-    maps = (np.sqrt(resolution), np.sqrt(random), at_vectors, np.sqrt(gradient), noise_share)
-    resolution, random, at_vectors, gradient, noise_share = (np.where(measured, part, np.nan) for part in maps)
-    return Estimate(resolution, random, at_vectors, gradient, noise_share, np.minimum(unsampled_share, 1))
+    # Where the probe's gradient is partly noise, it takes Wiener's weight and the vectors' estimate takes the rest.
+    weight = np.minimum(gain, np.sqrt(gain))
+    trust = np.minimum(weight, 1)
+    signed = from_vectors.truncated + weight * missed_gradient + (1 - trust) * from_vectors.damped_gradient
+    # The probe sees the vectors' random errors too, which the sigma of a central difference already holds.
+    counted = _NOISE_MARGIN * of_noise.gradient * noise_share + trust * of_noise.central
+    gradient = np.maximum(averaged(signed**2 - counted * random.sum(axis=0), interior), 0)
 
-
-def _examined(frames: np.ndarray, field: np.ndarray, grid: Grid) -> tuple[Survey, np.ndarray, Grid]:
-    """The pair's regions, the missed displacement on the cells, and the cells' grid."""
-    first, second = (Deformable(frame) for frame in frames)
-
-    def dewarped(along: np.ndarray, on: Grid) -> Centred:
-        return centred(first.deformed(along, on, -0.5), second.deformed(along, on, 0.5), grid)
-
-    pair = dewarped(field, grid)
-    fine = cell_grid(pair, grid)
-    window = grid.x.window / fine.x.window
-    model = model_of(window, np.sqrt(grid.x.step * grid.y.step) / fine.x.window, grid.x.weighting)
-    neighbourhood = max(_NEIGHBOURHOOD * window, _FEWEST_CELLS)
-    cells = cells_of(pair, fine)
-    found = survey(cells, model, neighbourhood)
-    start = np.zeros_like(cells.moment)
-
-    flow = found.flow_share * found.scatter
-    if flow.max() > LINEAR**2:
-        vectors = np.array([grid.resample(component, fine) for component in field], np.float32)
-
-        def deform(further: np.ndarray) -> Cells:
-            return cells_of(dewarped(vectors + further, fine), fine)
-
-        start, cells = followed(cells, window, flow, deform)
-        cells = cells.less(-start)  # once more relative to the vectors
-        found = survey(cells, model, neighbourhood)
-    return found, missed_field(cells, start, window, found.flow_share), fine
+    hidden = by_region([region.hidden for region in regions])[measured].sum()
+    unsampled = by_region([region.unsampled for region in regions])[measured].sum()
+    unsampled_share = np.minimum((unsampled + hidden) / ((random + resolution)[:, measured].sum() / 2 + hidden), 1)
+    maps = (np.sqrt(resolution), np.sqrt(random), missed, np.sqrt(gradient), noise_share)
+    resolution, random, missed, gradient, noise_share = (np.where(measured, part, np.nan) for part in maps)
+    return Estimate(resolution, random, missed, gradient, noise_share, unsampled_share)
 
 
-def _gains(found: Survey, missed: np.ndarray) -> list[float]:
-    """Each region's missed variance over the probe's: below 1 for the probe's noise, above for what it misses too."""
-    squares, influence = (binned(found.influence * part, TILE) for part in ((missed**2).mean(axis=0), 1))
-    probed = [squares[region.tiles].sum() / influence[region.tiles].sum() for region in found.regions]
-    return [region.flow / seen if seen > 0 else 0.0 for region, seen in zip(found.regions, probed, strict=True)]
+def _shares(
+    region_of: np.ndarray, flow: np.ndarray, noise: np.ndarray, random: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Region by region, the share of `flow` that `random` does not hold, and the share of `random` that is noise.
 
-
-def _at_vectors(missed: np.ndarray, fine: Grid, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """The missed (dx, dy) and its (curl, divergence) at the vectors.
-
-    The slope of the interpolated vectors at a vector is their central difference, so these hold its truncation too.
+    Correlation statistics takes some of the flow within a window for noise, and that must not count twice.
     """
-    half = fine.x.window / 2
-    rows, columns = grid.y.centres, grid.x.centres
-    down, across = fine.y.interpolation(rows), fine.x.interpolation(columns)
-    slope_down = (fine.y.interpolation(rows + half) - fine.y.interpolation(rows - half)) / (2 * half)
-    slope_across = (fine.x.interpolation(columns + half) - fine.x.interpolation(columns - half)) / (2 * half)
-    du_dx, dv_dx = (separable(down, slope_across, component) for component in missed)
-    du_dy, dv_dy = (separable(slope_down, across, component) for component in missed)
-    values = [separable(down, across, component) for component in missed]
-    return np.array(values), np.array([dv_dx - du_dy, du_dx + dv_dy])
+    new_share, noise_share = np.zeros(noise.shape), np.ones(noise.shape)
+    for number in np.unique(region_of[region_of >= 0]):
+        members = region_of == number
+        stated = random[:, members].sum()
+        held = np.maximum(stated - 2 * noise[members].sum(), 0)
+        new_share[members] = np.fmax(1 - held / flow[:, members].sum(), 0)
+        noise_share[members] = 1 - held / stated
+    return new_share, noise_share
 
 
-def _tile_of(positions: np.ndarray, cell: int, count: int) -> np.ndarray:
-    return np.clip((positions + 0.5) // (cell * TILE), 0, count - 1).astype(int)
+def _gains(examination: Examination) -> list[float]:
+    """Each region's missed variance over the probe's: below 1 for the probe's noise, above for what it misses too."""
+    survey, missed, _ = examination
+    squares, influence = (binned(survey.influence * part, TILE) for part in ((missed**2).mean(axis=0), 1))
+    probed = [squares[region.tiles].sum() / influence[region.tiles].sum() for region in survey.regions]
+    return [region.flow / seen if seen > 0 else 0.0 for region, seen in zip(survey.regions, probed, strict=True)]
+
+
+def _at_vectors(examination: Examination, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """The probe's (dx, dy) and its (curl, divergence) at the vectors."""
+    _, missed, cells = examination
+    half, rows, columns = cells.x.window / 2, grid.y.centres, grid.x.centres
+    down, across = cells.y.interpolation(rows), cells.x.interpolation(columns)
+    slope_down = (cells.y.interpolation(rows + half) - cells.y.interpolation(rows - half)) / (2 * half)
+    slope_across = (cells.x.interpolation(columns + half) - cells.x.interpolation(columns - half)) / (2 * half)
+    values, along_y, along_x = (
+        np.array([separable(*matrices, part) for part in missed])
+        for matrices in ((down, across), (slope_down, across), (down, slope_across))
+    )
+    return values, curl_and_divergence(along_y, along_x)
+
+
+def _tiles_of_vectors(examination: Examination, grid: Grid) -> tuple[np.ndarray, ...]:
+    """The index into a map of tiles that gives a map of vectors."""
+    side, counts = examination.cells.x.window * TILE, examination.survey.scatter.shape
+    places = ((axis.centres + 0.5) // side for axis in (grid.y, grid.x))
+    return np.ix_(*(np.clip(place, 0, count - 1).astype(int) for place, count in zip(places, counts, strict=True)))
+
+
+def _regions_of_vectors(examination: Examination, grid: Grid) -> np.ndarray:
+    """The number of the region nearest to each vector; -1 if none is within a window, so that nothing is known."""
+    survey = examination.survey
+    if not survey.regions:
+        return np.full(grid.shape, -1)
+    number = survey.spread([index + 1 for index in range(len(survey.regions))]).astype(int) - 1
+    distance, nearest = ndimage.distance_transform_edt(number < 0, return_indices=True)
+    within = distance * examination.cells.x.window * TILE <= grid.x.window
+    return np.where(within, number[tuple(nearest)], -1)[_tiles_of_vectors(examination, grid)]

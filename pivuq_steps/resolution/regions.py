@@ -11,11 +11,14 @@ import numpy as np
 from pivuq_steps.resolution.cells import Cells
 from pivuq_steps.resolution.covariance import LAGS_PER_RING, TILE, ring_sums
 from pivuq_steps.resolution.maps import binned, blurred, enlarged, with_neighbours
-from pivuq_steps.resolution.spectrum import Fit, Model, fitted
+from pivuq_steps.resolution.spectrum import Model, fitted
 
 _LEVELS = 2 * 4.0 ** np.arange(6)  # bounds of the regions, in lower quartiles of the scatter: each doubles the rms
 _FEWEST_NEIGHBOURHOODS = 3  # a smaller region joins the next quieter one
 _SIGNIFICANT = 4.0  # standard deviations; with the several terms of the fit, chance passes 3 too often
+# Camera noise and lost particles make the frames unlike, and up to 0.17 of that looks like motion of single particles
+# (in uniform flow, with 4 px particles at 0.1 per px). The rest is a margin.
+_NOISE_AS_MOTION = 0.25
 _DARK = 1e-3  # of the mean squared weight: such tiles are masked or hold no particles
 
 
@@ -30,7 +33,9 @@ class Region(NamedTuple):
     scatter: float
     """The variance of single particles about the vectors, in px²."""
     unsampled: float
-    """The share of `flow` in waves shorter than two particle spacings."""
+    """The part of `flow` in waves shorter than two particle spacings."""
+    hidden: float
+    """The variance of particles that move unlike their neighbours, beyond what the images' noise explains, in px²."""
 
 
 class Survey(NamedTuple):
@@ -70,6 +75,8 @@ def survey(cells: Cells, model: Model, neighbourhood: float) -> Survey:
     near_weight = binned(weight * with_neighbours(weight, 1), TILE)
 
     regions: list[Region] = []
+    # A region that shows no flow keeps that of the next quieter one: more noise may hide flow, but does not remove it.
+    flow = unsampled = 0.0
     for tiles in _levels(scatter, lit, _FEWEST_NEIGHBOURHOODS * (neighbourhood / TILE) ** 2):
         share = evenly * tiles
         along, across, weights = np.tensordot(rings, share, 2).astype(float)
@@ -80,17 +87,13 @@ def survey(cells: Cells, model: Model, neighbourhood: float) -> Survey:
         fit = fitted(model, np.r_[along / weights, across / weights], near_sum / apart, tiles.sum() * TILE**2)
         # Weights that come in lumps of one particle exceed the product of independent ones by the area per particle.
         spacing = np.sqrt(max(np.vdot(near_weight, share) / apart - 9, 0))
-        regions.append(_region(tiles, fit, float(level), spacing, regions[-1] if regions else None))
+        if fit.significance > _SIGNIFICANT:
+            flow, unsampled = fit.variance, fit.variance_below(2 * spacing)
+        # `unlike` is of the whole pair, so only the quietest region can be held against it.
+        hidden = max(level - flow - _NOISE_AS_MOTION * cells.unlike, 0) if not regions else regions[0].hidden
+        regions.append(Region(tiles, flow, fit.noise, float(level), unsampled, float(hidden)))
     influence = squared_weight * enlarged(evenly, TILE, weight.shape)
     return Survey(regions, scatter, influence)
-
-
-def _region(tiles: np.ndarray, fit: Fit, scatter: float, spacing: float, quieter: Region | None) -> Region:
-    if fit.significance > _SIGNIFICANT and fit.variance > 0:
-        return Region(tiles, fit.variance, fit.noise, scatter, fit.variance_below(2 * spacing) / fit.variance)
-    if quieter is not None:  # more noise may hide the flow that the quieter region shows, but does not remove it
-        return Region(tiles, quieter.flow, fit.noise, scatter, quieter.unsampled)
-    return Region(tiles, 0.0, fit.noise, scatter, 0.0)
 
 
 def _levels(scatter: np.ndarray, lit: np.ndarray, fewest: float) -> list[np.ndarray]:

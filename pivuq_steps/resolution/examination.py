@@ -1,0 +1,64 @@
+"""The work on one pair's pixels: dewarp it, survey its regions, and probe the displacement that is left."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pivuq_steps.displacement.deformation import Deformable
+from pivuq_steps.displacement.matching import Centred, centred
+from pivuq_steps.displacement.windows import Axis, Grid
+from pivuq_steps.resolution.cells import Cells, cell_grid, cells_of
+from pivuq_steps.resolution.from_vectors import spline_excess
+from pivuq_steps.resolution.probe import LINEAR, followed, missed_field
+from pivuq_steps.resolution.regions import Survey, survey
+from pivuq_steps.resolution.spectrum import model_of
+
+# Variances are averaged over this many windows: three independent errors of half a window each way. Fewer make the
+# error bars noisy, and more smear a shear layer.
+NEIGHBOURHOOD = 1.5
+_FEWEST_CELLS = 12  # along a neighbourhood's side, which then holds ten particles or more
+
+
+class Examination(NamedTuple):
+    """What a pair's images show beyond a spline through its vectors."""
+
+    survey: Survey
+    missed: np.ndarray
+    """The probe's (dx, dy) on the cells."""
+    cells: Grid
+
+
+def examined(frames: np.ndarray, field: np.ndarray, grid: Grid) -> Examination:
+    """From the two frames and their vectors (dx, dy) on `grid`, without gaps."""
+    first, second = (Deformable(frame) for frame in frames)
+
+    def dewarped(along: np.ndarray, on: Grid) -> Centred:
+        return centred(first.deformed(along, on, -0.5), second.deformed(along, on, 0.5), grid)
+
+    pair = dewarped(field, grid)
+    fine = cell_grid(pair, grid)
+    window, step = grid.x.window / fine.x.window, np.sqrt(grid.x.step * grid.y.step) / fine.x.window
+    model, neighbourhood = model_of(window, step, grid.x.weighting), max(NEIGHBOURHOOD * window, _FEWEST_CELLS)
+    inside = np.outer(_between_vectors(fine.y, grid.y), _between_vectors(fine.x, grid.x))
+    to_spline = spline_excess(field, grid, fine) * inside
+    cells = cells_of(pair, fine, inside).less(to_spline)
+    found = survey(cells, model, neighbourhood)
+    start = np.zeros_like(cells.moment)
+
+    flow = found.flow_share * found.scatter
+    if flow.max() > LINEAR**2:
+        spline = np.array([grid.resample(part, fine) for part in field.astype(np.float32)]) + to_spline
+
+        def deform(further: np.ndarray) -> Cells:
+            return cells_of(dewarped(spline + further, fine), fine, inside)
+
+        start, cells = followed(cells, window, flow, deform)
+        cells = cells.less(-start)  # once more relative to the spline
+        found = survey(cells, model, neighbourhood)
+    return Examination(found, missed_field(cells, start, window, found.flow_share), fine)
+
+
+def _between_vectors(cells: Axis, vectors: Axis) -> np.ndarray:
+    """The cells that count. Beyond the outermost vectors the field is extrapolated, which is no error of theirs."""
+    margin = vectors.window / (8 if vectors.count > 2 else 2)
+    return (cells.centres >= vectors.centres[0] - margin) & (cells.centres <= vectors.centres[-1] + margin)
