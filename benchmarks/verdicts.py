@@ -61,7 +61,7 @@ GOOD = {
     "4 px particles of many sizes, uniform sheet": _with(diameter=4, diameter_spread=0.2, sheet="uniform"),
     "0.02 particles per px": _with(seeding=0.02),
     "vortex": Recording(vortex(_MIDDLE, 40, 3)),
-    "shear layer": Recording(superposed(_DRIFT, shear_layer(_SIDE / 2, 12, 2))),
+    "shear layer": Recording(superposed(_DRIFT, shear_layer(_MIDDLE, 24, 3))),
     "smooth turbulence": Recording(_eddies(1, 50)),
     "fine turbulence": Recording(_eddies(0.6, 16)),
 }

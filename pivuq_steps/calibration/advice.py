@@ -44,7 +44,11 @@ def findings(
         yield (
             "peak locking",
             f"displacements cluster at whole pixels (peak locking {degree:.2f}, where 0 is none and 1 is total). "
-            + ("The error bars leave that bias out." if imported else "The totals hold only as much of that bias as the twin has."),
+            + (
+                "The error bars leave that bias out."
+                if imported
+                else "The totals hold only as much of that bias as the twin has."
+            ),
             "Defocus slightly, or record at several dt.",
         )
     if (share := float(diagnostics.saturation)) > 0.01:

@@ -48,7 +48,9 @@ def less_background(job: Job, images: xr.Dataset) -> xr.Dataset:
     if "background" in job.inputs:
         level = job.open("background").image
     elif path := job.file("background_image"):
-        level = xr.DataArray(read_balanced([Frame(path)], tuple(layout["shape"]), layout["mosaic"])[0], dims=("row", "column"))
+        level = xr.DataArray(
+            read_balanced([Frame(path)], tuple(layout["shape"]), layout["mosaic"])[0], dims=("row", "column")
+        )
     else:
         return images
     return without_background(images, level)

@@ -19,7 +19,9 @@ SOURCES = {
     "setup": "scale and Δt",
 }
 """In words."""
-_COLOURS = dict(zip(SOURCES, ["#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#cc79a7", "#009e73", "#7b8694"], strict=True))
+_COLOURS = dict(
+    zip(SOURCES, ["#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#cc79a7", "#009e73", "#7b8694"], strict=True)
+)
 
 
 def omissions(left_out: Sequence[str]) -> str:

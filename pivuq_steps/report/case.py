@@ -24,7 +24,18 @@ Stores = Mapping[str, xr.Dataset]
 _FIELDS = [
     prefix + name for name in ("u", "v", "w", "vorticity", "divergence") for prefix in ("", "sigma_", "total_sigma_")
 ]
-_STATISTICS: tuple[str, ...] = ("mean_u", "mean_v", "mean_w", "R_uu", "R_vv", "R_uv", "tke", "n_valid", "n_eff_u", "n_eff_v")
+_STATISTICS: tuple[str, ...] = (
+    "mean_u",
+    "mean_v",
+    "mean_w",
+    "R_uu",
+    "R_vv",
+    "R_uv",
+    "tke",
+    "n_valid",
+    "n_eff_u",
+    "n_eff_v",
+)
 _STATISTICS += ("R_uu_corrected", "R_vv_corrected", "R_uu_unresolved", "R_vv_unresolved")
 _DIAGNOSTICS = {
     "outlier_share": ("Outliers replaced", percent),

@@ -67,10 +67,13 @@ def _verdict(facts: Facts, concerns: list[Concern]) -> Verdict:
         f"± {number(facts['sigma_mean'], units)}, and the single recordings differ from it by "
         f"{number(facts['change'], units)} rms. "
     )
-    text = (text + omissions(facts["left_out"])).strip()
+    omitted = omissions(facts["left_out"])
     if facts["coverage"] is None:
-        return Verdict("unknown", "Corrected, not checked", f"{text} No reference recording tests the error bars.", concerns)
-    text += f" The mean lies within one sigma of the reference at {percent(facts['coverage'])} of the points (ideally 68 %)."
+        return Verdict(
+            "unknown", "Corrected, not checked", f"{text}No reference recording tests the error bars. {omitted}".strip(), concerns
+        )
+    text += f"It lies within one sigma of the reference at {percent(facts['coverage'])} of them (ideally 68 %)."
+    text = f"{text} {omitted}".strip()
     if facts["coverage"] < _COVERED[0]:
         return Verdict("bad", "Failed", text, concerns)
     level: Level = "caution" if concerns else "good"

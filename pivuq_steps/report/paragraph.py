@@ -65,7 +65,9 @@ def paragraphs(subjects: Sequence[Facts], version: str) -> list[str]:
     for subject in subjects:
         if subject["kind"] == "cases":
             facts = subject["facts"]
-            alike[repr([*(facts[key] for key in _ALIKE), facts["included"], facts["schlieren"], facts["n_eff"] is None])].append(subject)
+            alike[
+                repr([*(facts[key] for key in _ALIKE), facts["included"], facts["schlieren"], facts["n_eff"] is None])
+            ].append(subject)
     texts = [" ".join(_cases(cases)) for cases in alike.values()]
     writers = {"multi_dt": _multi_dt, "bos": _bos}
     texts += [writers[part["kind"]](part["name"], part["facts"]) for part in subjects if part["kind"] in writers]
