@@ -14,7 +14,7 @@ from pivuq_steps.propagation.bias import HARMONICS, sines
 from pivuq_steps.synthetic.flows import linear
 from pivuq_steps.synthetic.particles import Scene, render_analogue_pair
 
-_PAIRS = 3  # their sampling error is a tenth of the bias of 2 px particles
+_PAIRS = 6  # their sampling error is about a tenth of the bias of 1.8 px particles
 _PERIOD = 2.0  # px
 
 

@@ -8,8 +8,9 @@ import xarray as xr
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import labelled
 
-HARMONICS = (1, 2, 3, 4)
-"""The bias at a displacement of d px is the sum over these h of an amplitude times sin(π h d)."""
+HARMONICS = (1, 2)
+"""The bias at a displacement of d px is the sum over these h of an amplitude times sin(π h d). Higher ones are a tenth
+of these even for 1.2 px particles, and would only add their sampling error."""
 
 
 def sines(displacement: Any) -> list[Any]:

@@ -69,9 +69,8 @@ def _verdict(facts: Facts, concerns: list[Concern]) -> Verdict:
     )
     omitted = omissions(facts["left_out"])
     if facts["coverage"] is None:
-        return Verdict(
-            "unknown", "Corrected, not checked", f"{text}No reference recording tests the error bars. {omitted}".strip(), concerns
-        )
+        text += f"No reference recording tests these error bars. {omitted}"
+        return Verdict("unknown", "Corrected, not checked", text.strip(), concerns)
     text += f"It lies within one sigma of the reference at {percent(facts['coverage'])} of them (ideally 68 %)."
     text = f"{text} {omitted}".strip()
     if facts["coverage"] < _COVERED[0]:

@@ -43,7 +43,10 @@ _CORRELATIONS = {
     "windows": "the errors' spatial correlation as modelled from the windows",
     "none": "spatially independent errors",
 }
-_SCORE = "On synthetic images matched to the recording, which have no unresolved scales, the estimates were {ratio} times the true rms error"
+_SCORE = (
+    "On synthetic images matched to the recording, but without unresolved scales, the estimates were {ratio} times the "
+    "true rms error"
+)
 _UNLIKE = "Synthetic images could not be matched to the recording, so the estimates were not verified."
 _CHECKS = {
     "passed": _SCORE + " and covered {coverage} of the errors.",
