@@ -22,6 +22,7 @@ benchmarks: $(READY) .venv/.dev
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.methods
+	$(BIN)/python -m benchmarks.resolution
 	$(BIN)/python -m benchmarks.multi_dt
 	$(BIN)/python -m benchmarks.bos
 	$(BIN)/pivuq validate --size full

@@ -49,7 +49,7 @@ def _with_resolution(result: xr.Dataset, noise: dict[str, xr.DataArray], table: 
         stated_noise = noise[name].fillna(0)
         # The totals count what the windows miss only as far as it stands out from its own sampling error.
         missed = shortfall + stated_noise
-        missed = np.sign(missed) * (missed**2 - (_CHANCE * error) ** 2).clip(min=0) ** 0.5
+        missed = xr.where(missed < 0, -1, 1) * (missed**2 - (_CHANCE * error) ** 2).clip(min=0) ** 0.5
         doubt = _MODEL_ERROR * (abs(missed) + form[0, 0] * steady_u**2 + form[1, 1] * steady_v**2)
         # Noise adds to a variance and the windows take from it. What is left is put down to the larger of the two.
         net = missed - stated_noise

@@ -14,6 +14,9 @@ from pivuq_steps.resolution.maps import binned, local_mean
 
 # A mean of nine squares of noise scatters by half its size, and what it exceeds by chance would pass for flow.
 _NOISE_MARGIN = 1.5
+# Dewarping strains the particle images, which the flow does not. The probe takes a share of that for a gradient: the
+# variance of a particle's weight (0.3 px²) over that of the finest window (5 px²), twice for its two steps.
+_STRAIN_IN_PROBE = 0.12
 
 
 class Estimate(NamedTuple):
@@ -65,7 +68,8 @@ def estimate_pair(
     signed = from_vectors.truncated + weight * missed_gradient + (1 - trust) * from_vectors.damped_gradient
     # The probe sees the vectors' random errors too, which the sigma of a central difference already holds.
     counted = _NOISE_MARGIN * of_noise.gradient * noise_share + trust * of_noise.central
-    gradient = np.maximum(averaged(signed**2 - counted * random.sum(axis=0), interior), 0)
+    strain = (_STRAIN_IN_PROBE * weight) ** 2 * from_vectors.steepness
+    gradient = np.maximum(averaged(signed**2 - counted * random.sum(axis=0) - strain, interior), 0)
 
     hidden = by_region([region.hidden for region in regions])[measured].sum()
     unsampled = by_region([region.unsampled for region in regions])[measured].sum()

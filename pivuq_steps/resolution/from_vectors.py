@@ -11,7 +11,7 @@ from pivuq_steps.displacement.windows import Axis, Grid, Weighting
 
 
 class Foreseen(NamedTuple):
-    """Signed errors at the vectors, true less measured; each is (2, rows, columns)."""
+    """Signed errors at the vectors, true less measured, as (2, rows, columns)."""
 
     damped: np.ndarray
     """What a second evaluation would take from the (dx, dy) of the first, and so about what the first has taken."""
@@ -19,6 +19,8 @@ class Foreseen(NamedTuple):
     """Its curl and divergence."""
     truncated: np.ndarray
     """The curl and divergence of a spline through the vectors, less those by central differences."""
+    steepness: np.ndarray
+    """The sum of the squares of all four central differences: (rows, columns)."""
 
 
 class NoiseGains(NamedTuple):
@@ -35,9 +37,10 @@ def foreseen(field: np.ndarray, grid: Grid) -> Foreseen:
     """From the vectors (dx, dy) on `grid`, without gaps."""
     damped = np.array([part - restored(grid.average(part), grid) for part in field])
     if min(grid.shape) < 3:
-        return Foreseen(damped, 0 * damped, 0 * damped)
-    central = curl_and_divergence(*np.gradient(field, grid.y.step, grid.x.step, axis=(1, 2)))
-    return Foreseen(damped, _spline_gradient(damped, grid), _spline_gradient(field, grid) - central)
+        return Foreseen(damped, 0 * damped, 0 * damped, 0 * damped[0])
+    slopes = np.array(np.gradient(field, grid.y.step, grid.x.step, axis=(1, 2)))
+    truncated = _spline_gradient(field, grid) - curl_and_divergence(*slopes)
+    return Foreseen(damped, _spline_gradient(damped, grid), truncated, (slopes**2).sum(axis=(0, 1)))
 
 
 def curl_and_divergence(down: np.ndarray, across: np.ndarray) -> np.ndarray:
