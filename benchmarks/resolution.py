@@ -1,4 +1,4 @@
-"""The total uncertainty against the unfiltered truth, on scenes drawn at random. About three minutes on one core."""
+"""The total uncertainty against the unfiltered truth, on scenes drawn at random. About two minutes on one core."""
 
 import os
 import time

@@ -23,7 +23,7 @@ _FORMS = {
 }
 _UNRESOLVED = {"R_uu": "Reynolds stress <u'u'>", "R_vv": "Reynolds stress <v'v'>", "tke": "turbulent kinetic energy"}
 _CHANCE = 2  # standard errors; with fewer, the probe's noise would inflate the totals of a flow that is resolved
-_MODEL_ERROR = 0.2  # of a missed variance, as a standard uncertainty: its spread in benchmarks/resolution.py
+_MODEL_ERROR = 0.2  # of a missed variance, as a standard uncertainty: about its error in benchmarks/resolution.py
 
 
 def with_totals(result: xr.Dataset, fields: xr.Dataset, present: xr.DataArray) -> xr.Dataset:
