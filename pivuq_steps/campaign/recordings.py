@@ -45,6 +45,7 @@ class Folder:
     def pairs(self, case: Case, patterns: list[str], ignored: list[Path], lenient: bool) -> Pairs:
         return find_pairs(
             find_images(patterns, self.path),
+            ", ".join(patterns),
             second=find_images(case.images_b, self.path) if case.images_b else None,
             pairing=case.pairing,
             reference=self.file("reference", case.reference) if case.reference else None,

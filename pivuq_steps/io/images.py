@@ -41,6 +41,7 @@ def read_images(
     masks = find_masks(mask, order=order) if isinstance(mask, str | Path) else []
     found = find_pairs(
         find_images(files),
+        str(files),
         second=None if images_b is None else find_images(images_b),
         pairing=pairing,
         reference=None if reference is None else Path(reference),

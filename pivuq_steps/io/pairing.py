@@ -69,7 +69,7 @@ def paired(
     else:
         raise InputError(f'pairing must be pairs, sequence or reference, not "{pairing}".')
     if not pairs:
-        raise InputError(f"there is only {kept[0]}, and a pair takes two images. Widen the pattern.")
+        raise InputError(f"only {kept[0]} matches {named.pattern}, and a pair takes two images. Widen the pattern.")
     return pairs
 
 
@@ -94,7 +94,7 @@ def _two_by_two(frames: Sequence[Frame], named: Selection, skip_first: int | Non
     if skip_first and len(frames) % 2:  # a recording that starts on a second pulse mostly ends on a first
         frames = frames[:-1] or frames
     one_per_file = frames[0][1:] == (None, None)
-    _require_partners(frames, _lone(frames, named) if one_per_file else [])
+    _require_partners(frames, _lone(frames, named) if one_per_file else [], named.pattern)
     pairs = list(zip(frames[::2], frames[1::2], strict=True))
     if not one_per_file:
         _check_pages(pairs, named)
@@ -121,10 +121,10 @@ def _lone(frames: Sequence[Frame], named: Selection) -> list[Path]:
     return [path for part in parts for path in part.lone() if path in kept]
 
 
-def _require_partners(frames: Sequence[Frame], lone: list[Path]) -> None:
+def _require_partners(frames: Sequence[Frame], lone: list[Path], pattern: str) -> None:
     if len(frames) % 2:
         raise InputError(
-            f'{len(frames)} images match, but pairing "pairs" needs an even number. Is one missing next to '
+            f'{len(frames)} images match {pattern}, but pairing "pairs" needs an even number. Is one missing next to '
             f'{(lone[-1] if lone else frames[-1].path).name}, or did you mean pairing "sequence"? '
             'To leave one out, use "exclude" or "skip_first".'
         )

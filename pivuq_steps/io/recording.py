@@ -20,6 +20,7 @@ class Pairs(NamedTuple):
 
 def find_pairs(
     matches: list[list[Path]],
+    pattern: str = "the pattern",
     *,
     second: list[list[Path]] | None = None,
     pairing: Pairing = "pairs",
@@ -32,9 +33,11 @@ def find_pairs(
 ) -> Pairs:
     """`matches` and `second` are what `find_images` gives for a case's `images` and `images_b`.
 
-    `ignored` files are no frames. For `lenient`, see `frames_of`. The other arguments are the case's.
+    `pattern` is for messages, and `ignored` files are no frames. For `lenient`, see `frames_of`.
+    The other arguments are the case's.
     """
     first = select(matches, order, [*ignored, reference] if reference else ignored)
+    first.pattern = pattern
     frames, shape = frames_of(first.files, stacked=stacked, lenient=lenient)
     if second is not None:
         other = select(second, order, ignored)

@@ -27,6 +27,8 @@ class Selection:
     starts: list[Path] = field(default_factory=list)
     """Files that begin another recording, and so make no pair with the one before."""
     doubts: list[str] = field(default_factory=list)
+    pattern: str = ""
+    """As the user wrote it, for messages."""
     listed: bool = False
     """Whether the user has named each file, and so has said what is meant."""
 

@@ -83,7 +83,9 @@ def propagated_sigmas(case):
 
 def image_settings(w):
     """What the stores record of how the images were read."""
-    return cases[w.case].model_dump(include={"pairing", "stacked", "reference", "mask", "roi", "background"})
+    case = cases[w.case]
+    always = case.model_dump(include={"pairing", "stacked", "reference", "mask", "roi", "background"})
+    return always | case.model_dump(include={"order", "skip_first", "mosaic", "check_pairs"}, exclude_defaults=True)
 
 
 def method_module(name):

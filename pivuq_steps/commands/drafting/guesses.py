@@ -67,13 +67,12 @@ def _by_correlation(series: Series, frames: list[Frame], shape: tuple[int, int])
 def guess_reference(series: Series, found: Survey) -> Guess | None:
     """Against the file beside the series that is called a reference and fits it best, if there is one."""
     place = series.files[0].parent
-    strays = [other for other, _ in found.strays]
-    beside = [path for other in (*found.images, *strays) if other.files[0].parent == place for path in other.files]
-    references = [
-        path for path in beside if _REFERENCE.search(path.stem) and path.name.lower().endswith(IMAGE_SUFFIXES)
-    ]
+    everything = (*found.images, *(other for other, _ in found.strays))
+    beside = [other for other in everything if other.files[0].parent == place and _is_image(other.files[0])]
+    named = [other for other in beside if not other.template or _REFERENCE.search(other.template)]
+    references = [path for other in named for path in other.files if _REFERENCE.search(path.stem)]
     rows = [row for row, path in enumerate(series.files) if not _REFERENCE.search(path.stem)]
-    if references and not rows and len(references) < len(beside) and not series.marks:
+    if references and not rows and len(named) < len(beside) and not series.marks:
         raise InputError("they are taken for references.")
     if not references or not rows or series.marks:
         return None
@@ -86,6 +85,10 @@ def guess_reference(series: Series, found: Survey) -> Guess | None:
     for path in set(series.files) & set(references) - {best}:
         found.pass_over(Series([path], ""), f"{best.name} fits better as the reference.")
     return Guess(series.of(rows), matches[best], "reference", reference=best)
+
+
+def _is_image(path: Path) -> bool:
+    return path.name.lower().endswith(IMAGE_SUFFIXES)
 
 
 def are_first_and_second(one: Series, other: Series) -> Guess | None:

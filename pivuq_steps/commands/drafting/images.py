@@ -94,6 +94,8 @@ def _draft(guess: Guess, found: Survey, home: Path, takes_masks: bool) -> Draft:
         pairs = _pairs(guess)
     except InputError as error:
         draft.said.append(f"needs your answer before it can run: {error}")
+        if '"order"' in str(error):
+            draft.lines.append("# order: signed # if the dash in the names is a minus, or else natural")
     else:
         kind = "stacked" if guess.stacked else guess.pairing
         draft.said += [
