@@ -85,6 +85,8 @@ def rhythm(frames: Sequence[Frame]) -> tuple[Rhythm, Match, Match]:
         found = "pairs"
     elif _are_pairs(even, odd):
         found = "pairs from the second frame"
+    elif _has_lone_failures(matches):
+        found = "pairs"  # of which one has lost a frame
     return found, _typical(odd), _typical(even)
 
 
@@ -98,6 +100,12 @@ def _are_pairs(inner: list[Match], outer: list[Match]) -> bool:
     if not beyond:  # only the background stands out
         return min(moving) > 3 * max(match.typical for match in outer)
     return 2 * len(beyond) >= len(outer) and min(beyond) > _UNEVEN * max(moving)
+
+
+def _has_lone_failures(matches: list[Match]) -> bool:
+    """In a sequence, a bad frame spoils both the step to it and the step from it."""
+    failed = [not match.correlates for match in matches]
+    return sum(failed) > 1 and not any(a and b for a, b in pairwise(failed))
 
 
 def _typical(matches: list[Match]) -> Match:

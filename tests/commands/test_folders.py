@@ -88,6 +88,13 @@ def test_a_recording_that_starts_on_a_second_pulse(tmp_path, frames):
         assert ("start on a second pulse" in lines[-1]) == doubted
 
 
+@pytest.mark.parametrize(("lost", "kept"), [(3, "01456789"), (6, "01234589"), (0, "23456789")])
+def test_a_lost_double_frame_costs_only_its_pair(tmp_path, lost, kept):
+    write(tmp_path, [f"{n}.tif" for n in range(10)], double_frames(5))
+    (tmp_path / f"{lost}.tif").unlink()
+    assert drafted(tmp_path)[1] == {"": list(kept)}
+
+
 def test_init_takes_a_mask_for_each_pair(tmp_path):
     write(tmp_path, [f"p{n}.tif" for n in range(4)], double_frames(2))
     write(tmp_path, ["pMask0.tif", "pMask1.tif"], [np.eye(SIDE, dtype="u1")] * 2)

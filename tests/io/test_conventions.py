@@ -162,6 +162,12 @@ def test_a_failed_formula_is_no_comment(tmp_path, cell, line):
         read_vectors(table(tmp_path, "u,v,x,y", *rows))
 
 
+@pytest.mark.parametrize("cell", ["(0.5)", "0.5-"])
+def test_an_accountants_minus_is_no_remark(tmp_path, cell):
+    with pytest.raises(InputError, match=r"line 2: .*not all numbers"):
+        read_vectors(table(tmp_path, "x,y,u,speed,v", f"8,8,1,2,{cell}", f"16,8,1,2,{cell}"))
+
+
 @pytest.mark.parametrize("unit", ["MM/S", "mm s-1", "mm·s^-1", "mm/sec", "µm/frame"])
 def test_spellings_of_units(tmp_path, unit):
     path = table(tmp_path, f"x [MM];y [MM];u [{unit}];v [{unit}]", "1;1;200;0", "2;1;200;0")

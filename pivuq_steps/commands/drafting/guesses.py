@@ -1,13 +1,16 @@
 """How a series of images is paired: as its names say or, where they are silent, as its frames correlate."""
 
 import re
+from collections import Counter
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 from pivuq_steps.commands.drafting.survey import Survey
 from pivuq_steps.errors import InputError, attempt
 from pivuq_steps.io.files import IMAGE_SUFFIXES
 from pivuq_steps.io.frames import Frame
+from pivuq_steps.io.gaps import after_gaps
 from pivuq_steps.io.naming.series import Series, series_in
 from pivuq_steps.io.naming.strays import are_cameras, side_by_side
 from pivuq_steps.io.pairing import Pairing, frames_of
@@ -40,7 +43,8 @@ def guess_pairing(series: Series) -> Guess:
 
 
 def _by_correlation(series: Series, frames: list[Frame], shape: tuple[int, int]) -> Guess:
-    found, odd, even = rhythm(frames)
+    stretch = _longest_stretch(series) if frames[0].page is None else slice(0, None)
+    found, odd, even = rhythm(frames[stretch])
     if shape[0] % 2 == 0:
         halves = attempt(compare, *(frames[len(frames) // 2]._replace(half=half) for half in (0, 1))) or NO_MATCH
         best = max(odd, even)
@@ -54,6 +58,9 @@ def _by_correlation(series: Series, frames: list[Frame], shape: tuple[int, int])
         return Guess(series, odd)  # two pages in each file say the same as a and b
     if found == "sequence":
         return Guess(series, max(odd, even, key=lambda match: match.largest), "sequence")
+    if found != "none" and 2 < len(frames[stretch]) < len(frames) and len(series.columns) == 1:
+        late = found == "pairs from the second frame"
+        return Guess(series, even if late else odd, lone=_lone_by_number(series, stretch.start + late))
     if found == "pairs from the second frame":
         remark = (
             f"frames 2-3 {even}, and frames 1-2 {odd}. So {frames[0].brief} is taken for a second "
@@ -62,6 +69,22 @@ def _by_correlation(series: Series, frames: list[Frame], shape: tuple[int, int])
         return Guess(series, even, skip_first=1, remarks=[remark])
     spare = len(frames) % 2 and frames[-1].page is None
     return Guess(series, odd, lone=series.files[-1:] if spare else [])
+
+
+def _longest_stretch(series: Series) -> slice:
+    """Of files with no gap in their numbers."""
+    gaps = set(after_gaps(series))
+    ends = [0, *(row for row, path in enumerate(series.files) if path in gaps), len(series.files)]
+    return slice(*max(pairwise(ends), key=lambda stretch: stretch[1] - stretch[0]))
+
+
+def _lone_by_number(series: Series, first: int) -> list[Path]:
+    """The frames whose partner's number is missing, if the file at `first` begins a pair."""
+    numbers = series.columns[0].values
+    step = numbers[first + 1] - numbers[first]
+    pairs = [round((number - numbers[first]) / step) // 2 for number in numbers]
+    counts = Counter(pairs)
+    return [path for path, pair in zip(series.files, pairs, strict=True) if counts[pair] != 2]
 
 
 def guess_reference(series: Series, found: Survey) -> Guess | None:

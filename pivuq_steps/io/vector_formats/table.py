@@ -90,8 +90,8 @@ def _is_data(line: str) -> bool:
 
 
 def _is_remark(cell: str) -> bool:
-    """Words, and not a number with something after it."""
-    return not _is_number(cell) and not re.match(r"[-+]?\.?\d[\d.]*(\s|$|[a-zµ%])", cell)
+    """Words, and not a number with something around it."""
+    return not _is_number(cell) and not re.match(r"[-+(]?\.?\d[\d.]*(\s|$|[a-zµ%]|[-)]$)", cell)
 
 
 def _is_number(cell: str) -> bool:
