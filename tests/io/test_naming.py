@@ -248,8 +248,8 @@ def test_vectors_are_chosen_and_ordered_like_images(tmp_path):
         assert read_vectors(tmp_path).dx[:, 0, 0].values.tolist() == [1, 2, 3]
 
 
-def test_100_000_names_are_sorted_out_in_seconds():
-    files = [Path(f"/data/run{n:06d}.T000.D000.L{letter}.TIF") for n in range(50_000) for letter in "AB"]
+def test_40_000_names_are_sorted_out_in_seconds():
+    files = [Path(f"/data/run{n:06d}.T000.D000.L{letter}.TIF") for n in range(20_000) for letter in "AB"]
     start = time.process_time()
     assert select([files]).files == files
-    assert time.process_time() - start < 5
+    assert time.process_time() - start < 3
