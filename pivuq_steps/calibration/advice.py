@@ -6,11 +6,12 @@ import numpy as np
 import xarray as xr
 
 from pivuq_steps.calibration.static import NOTICEABLE
+from pivuq_steps.uncertainty.methods import rests_on_twin
 
 UNRESOLVED = 0.4
 """Noise alone makes `unresolved` about 0.25. Above this limit, scales that the windows miss add to the error."""
-UNSAMPLED = 0.5
-"""Above this `unsampled_share`, most of the total is extrapolated."""
+UNSAMPLED = 0.2
+"""Above this `unsampled_share`, the total can be under 0.8 of the error."""
 FAITHFUL = (0.7, 1.4)
 """The range of `mismatch_ratio` in which a twin resembles its recording."""
 CALIBRATED = (0.8, 1.25)
@@ -57,6 +58,13 @@ def findings(
             f"{share:.1%} of the pixels are saturated, which blunts the particle images.",
             "Lower the light or the gain, or mask the reflections.",
         )
+    if (share := float(diagnostics.get("unlit_share", 0))) > 0.02:
+        yield (
+            "unlit region",
+            f"{share:.0%} of the image shows no particles. Along the edge of such a region, the error bars can be half "
+            "the error.",
+            "Mask it.",
+        )
     if (share := float(diagnostics.outlier_share)) > 0.05:
         yield (
             "outliers",
@@ -73,7 +81,7 @@ def findings(
     if not static > NOTICEABLE:  # which looks like small eddies, and calls for another remedy
         yield from _of_small_scales(diagnostics, calibration)
     if calibration is not None:
-        yield from _from_twin(calibration, imported, method, form)
+        yield from _from_twin(calibration, float(diagnostics.get("noise_share", np.nan)), imported, method, form)
 
 
 def _of_small_scales(diagnostics: xr.Dataset, calibration: xr.Dataset | None) -> Iterator[Finding]:
@@ -104,7 +112,7 @@ def _of_small_scales(diagnostics: xr.Dataset, calibration: xr.Dataset | None) ->
         )
 
 
-def _from_twin(calibration: xr.Dataset, imported: bool, method: str, form: str | None) -> Iterator[Finding]:
+def _from_twin(calibration: xr.Dataset, noise_share: float, imported: bool, method: str, form: str | None) -> Iterator[Finding]:
     if (diameter := float(calibration.particle_diameter)) < 1.5:
         yield (
             "small particles",
@@ -112,7 +120,7 @@ def _from_twin(calibration: xr.Dataset, imported: bool, method: str, form: str |
             "sensor that the twin lacks, so the error bars may be too small.",
             "Defocus until they are 2 to 3 px.",
         )
-    if _outside(ratio := float(calibration.mismatch_ratio), FAITHFUL):
+    if is_unlike_twin(ratio := float(calibration.mismatch_ratio), noise_share, rests_on_twin(method, form)):
         yield (
             "unlike twin",
             f"the frames differ {ratio:.1f} times as much as their particles and noise explain, so only "
@@ -131,6 +139,16 @@ def _from_twin(calibration: xr.Dataset, imported: bool, method: str, form: str |
             f"on the twin, the sigmas of {method} ({form} form) are {ratio:.2f} times the true errors.",
             "List more uncertainty.methods, and propagate the one that the report scores nearest 1.",
         )
+
+
+def is_unlike_twin(mismatch: float, noise_share: float, scaled_on_twin: bool) -> bool:
+    """Whether the twin fails to explain how much the real frames differ.
+
+    A twin has no eddies. The share of the mismatch that the real images show to be flow, and not `noise_share`, is
+    no fault of its own, unless the sigmas were scaled on it.
+    """
+    of_noise = mismatch if scaled_on_twin or np.isnan(noise_share) else mismatch * noise_share**0.5
+    return mismatch < FAITHFUL[0] or of_noise > FAITHFUL[1]
 
 
 def _outside(value: float, limits: tuple[float, float]) -> bool:

@@ -6,12 +6,14 @@ from scipy import ndimage
 
 from pivuq_steps.calibration.advice import UNRESOLVED
 from pivuq_steps.calibration.static import static_share
+from pivuq_steps.calibration.unlit import unlit_share
 from pivuq_steps.datasets.checks import require
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import PIXELS, VECTORS, labelled
 from pivuq_steps.datasets.per_pair import per_pair
 from pivuq_steps.displacement.outliers import filled
 from pivuq_steps.displacement.response import restored
+from pivuq_steps.displacement.sizes import sides
 from pivuq_steps.displacement.windows import grid_at
 
 _REACH = 64  # px; the whole-pixel displacements that are looked at for peak locking
@@ -45,8 +47,8 @@ def diagnose(
     -------
     xarray.Dataset
         The shares ``outlier_share``, ``no_sigma_share`` and ``unresolved_share`` with the map ``unresolved``;
-        ``peak_locking`` from 0 to 1; from `images`, ``saturation`` and ``static_share``; and from `resolution`,
-        ``unsampled_share``. What cannot be told is NaN.
+        ``peak_locking`` from 0 to 1; from `images`, ``saturation``, ``static_share`` and ``unlit_share``; and from
+        `resolution`, ``unsampled_share`` and ``noise_share``. What cannot be told is NaN.
     """
     require(displacement, "displacement", "dx", "dy", "flag")
     require(uncertainty, "uncertainty", "sigma_dx", "sigma_dy")
@@ -54,13 +56,14 @@ def diagnose(
     measured = displacement.flag == Flag.MEASURED
     lacking = _ratio((measured & uncertainty.sigma_dx.isnull()).sum(), measured.sum())
     unresolved = _unresolved(displacement, uncertainty)
-    unknown = xr.DataArray(np.nan)
-    static = unknown
-    if images is not None and "window" in displacement.attrs and "pair" in images.dims:
-        static = xr.DataArray(
-            static_share(images.isel(pair=slice(_STATIC_PAIRS)), displacement, fixed_scene=fixed_scene)
-        )
-    unsampled = unknown if resolution is None else resolution.unsampled_share.mean("pair")
+    static = unlit = unsampled = noise = xr.DataArray(np.nan)
+    if images is not None:
+        sample = images.isel(pair=slice(_STATIC_PAIRS)) if "pair" in images.dims else images.expand_dims("pair")
+        unlit = xr.DataArray(unlit_share(sample))
+        if "window" in displacement.attrs:
+            static = xr.DataArray(static_share(sample, displacement, fixed_scene=fixed_scene))
+    if resolution is not None:
+        unsampled, noise = resolution.unsampled_share.mean(), resolution.noise_share.mean()
     return xr.Dataset(
         {
             "outlier_share": labelled(_ratio(replaced, present), "share of the vectors that were replaced", "1"),
@@ -68,6 +71,8 @@ def diagnose(
             "peak_locking": labelled(_peak_locking(displacement), "1 - rarest / commonest sub-pixel displacement", "1"),
             "saturation": saturation(images),
             "static_share": labelled(static, "share of the images' fine contrast that stands still", "1"),
+            "unlit_share": labelled(unlit, "share of the unmasked image that shows no particles", "1"),
+            "noise_share": labelled(noise, "share of the frames' mismatch that is noise and not flow", "1"),
             "unsampled_share": labelled(unsampled, "share of the error in waves under two particle spacings", "1"),
             "unresolved": labelled(unresolved, "flow at the limit of the windows' resolution, over sigma", "1"),
             "unresolved_share": labelled(
@@ -127,11 +132,12 @@ def _unresolved(displacement: xr.Dataset, uncertainty: xr.Dataset) -> xr.DataArr
     """What the evaluation would lose of the measured field, were that the true one, over the field's sigma."""
     if "window" not in displacement.attrs:
         return xr.full_like(displacement.dx.isel(pair=0, drop=True), np.nan)
-    window = int(displacement.attrs["window"])
-    y, x = (displacement[dim].values - displacement[dim].values[0] + (window - 1) / 2 for dim in VECTORS)
-    shape = (int(y[-1] + window / 2) + 1, int(x[-1] + window / 2) + 1)
-    grid = grid_at(y, x, shape, window, displacement.attrs.get("weighting", "square"))
-    smoothing = [window / 2 / axis.step for axis in (grid.y, grid.x)]
+    window = displacement.attrs["window"]
+    height, width = sides(window)
+    y, x = (displacement[dim].values - displacement[dim].values[0] for dim in VECTORS)
+    shape = (int(y[-1] + height - 0.5) + 1, int(x[-1] + width - 0.5) + 1)
+    grid = grid_at(y + (height - 1) / 2, x + (width - 1) / 2, shape, window, displacement.attrs.get("weighting", "square"))
+    smoothing = [axis.window / 2 / axis.step for axis in (grid.y, grid.x)]
 
     def squares(dx: np.ndarray, dy: np.ndarray, sigma_dx: np.ndarray, sigma_dy: np.ndarray) -> tuple[np.ndarray, ...]:
         field, variance = np.array([dx, dy]), sigma_dx**2 + sigma_dy**2

@@ -14,6 +14,7 @@ from pivuq_steps.calibration.traits import Traits
 from pivuq_steps.calibration.twin import PATCHES, Evaluator, Twin, in_threads, twins_of
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import coordinate, labelled, pairs_dataset
+from pivuq_steps.displacement.sizes import Window, sides
 from pivuq_steps.displacement.steps import dewarp, evaluate, image_shape
 from pivuq_steps.errors import DoubtfulResult
 from pivuq_steps.propagation.bias import HARMONICS
@@ -42,7 +43,7 @@ _VARIABLES = {
 }
 
 
-def evaluated_twin(images: xr.Dataset, *, windows: Sequence[int], seed: int, **options: Any) -> xr.Dataset:
+def evaluated_twin(images: xr.Dataset, *, windows: Sequence[Window], seed: int, **options: Any) -> xr.Dataset:
     """The twin's properties and, along `pair`, its dewarped `image`, its vectors and their `error_dx`, `error_dy`.
 
     `options` are those of `evaluate`. If the frames do not correlate, the properties are NaN and there are no pairs.
@@ -54,7 +55,7 @@ def evaluated_twin(images: xr.Dataset, *, windows: Sequence[int], seed: int, **o
     twins = twins_of(images, evaluation, size, rng)
 
     step = spacing(evaluation(pairs_dataset(np.zeros((1, 2, size, size)))).x)
-    result = _unknown(int(_REACH * windows[-1] / step), step).assign_attrs(patches=len(twins), seed=seed)
+    result = _unknown(int(_REACH * sides(windows[-1])[1] / step), step).assign_attrs(patches=len(twins), seed=seed)
     if not twins or not _fill(result, twins, evaluation, size, rng):
         message = "no twin could be made, because too few vectors are valid in the pairs that it is measured on"
         warnings.warn(f"{message}. Check those pairs, the mask and the windows.", DoubtfulResult, stacklevel=3)
@@ -64,13 +65,14 @@ def evaluated_twin(images: xr.Dataset, *, windows: Sequence[int], seed: int, **o
     return result
 
 
-def twin_pixels(windows: Sequence[int]) -> int:
+def twin_pixels(windows: Sequence[Window]) -> int:
     """About how many pixels all the twin's first frames have."""
     return max(_TWIN_PIXELS, 2 * PATCHES * _side(windows) ** 2)
 
 
-def _side(windows: Sequence[int]) -> int:
-    return max(256, _WINDOWS_ACROSS * windows[-1], 3 * max(windows))
+def _side(windows: Sequence[Window]) -> int:
+    longer = [max(sides(window)) for window in windows]
+    return max(256, _WINDOWS_ACROSS * longer[-1], 3 * max(longer))
 
 
 def _unknown(lags: int, step: float) -> xr.Dataset:
@@ -94,7 +96,7 @@ def _fill(result: xr.Dataset, twins: list[Twin], evaluation: Evaluator, size: in
     images = pairs_dataset(np.array(rendered)).chunk(pair=repeats)
     vectors = evaluation(images).compute()
     truth = np.array([flow(*np.meshgrid(vectors.x, vectors.y)) for flow, _ in recipes]).swapaxes(0, 1)
-    rim = max(round(vectors.window / 2 / result.vector_spacing), 1)  # a twin has far more edge than a recording
+    rim = max(round(sides(vectors.window)[1] / 2 / result.vector_spacing), 1)  # a twin has far more edge than a recording
     inner = np.s_[..., rim:-rim, rim:-rim]
     padded = np.full(truth.shape, np.nan)
     padded[inner] = np.where(vectors.flag == Flag.MEASURED, np.array([vectors.dx, vectors.dy]) - truth, np.nan)[inner]

@@ -10,6 +10,7 @@ import numpy as np
 from pivuq_steps.calibration.twin import Evaluator, in_threads
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import pairs_dataset
+from pivuq_steps.displacement.sizes import sides
 from pivuq_steps.propagation.bias import HARMONICS, sines
 from pivuq_steps.synthetic.flows import linear
 from pivuq_steps.synthetic.particles import Scene, render_analogue_pair
@@ -26,7 +27,7 @@ def locking_amplitudes(scene: Scene, evaluation: Evaluator, rng: np.random.Gener
     flow = linear(np.array([[0, 0], [1.25 * _PERIOD / side, 0], [0, 1.25 * _PERIOD / side]]), (0, 0))
     pairs = in_threads(render_analogue_pair, [flow] * _PAIRS, [quiet] * _PAIRS, rng.spawn(_PAIRS))
     vectors = evaluation(pairs_dataset(np.array(pairs)).chunk(pair=1)).compute()
-    margin = vectors.window
+    margin = max(sides(vectors.window))
     vectors = vectors.sel(x=slice(margin, side - margin), y=slice(margin, side - margin))
     good = vectors.flag.values == Flag.MEASURED
     truth = np.array([np.broadcast_to(part, good.shape)[good] for part in flow(*np.meshgrid(vectors.x, vectors.y))])

@@ -64,7 +64,7 @@ def between_pairs(pairs: Any, counted: np.ndarray | None = None) -> Share:
     for index in range(half):
         early, late = np.asarray(pairs[index]), np.asarray(pairs[index + len(pairs) - half])
         for a, b in ((early[0], late[1]), (early[1], late[0])):
-            a, b = _fine(a), _fine(b)
+            a, b = fine_contrast(a), fine_contrast(b)
             known = np.isfinite(a + b) if counted is None else np.isfinite(a + b) & counted
             products += np.where(known, a * b, 0)
             squares += np.where(known, a * a + b * b, 0) / 2
@@ -78,7 +78,7 @@ def within_pair(pair: np.ndarray, field: np.ndarray, grid: Grid) -> Share:
     one displacement apart, and so is anticorrelated with itself at that distance. What it has at the same distance
     across the flow is not static, and is taken off.
     """
-    a, b = (_fine(frame) for frame in dewarp_pair(pair, field, grid, symmetric=True))
+    a, b = (fine_contrast(frame) for frame in dewarp_pair(pair, field, grid, symmetric=True))
     known = np.isfinite(field).all(axis=0)
     field, difference = filled(field, known), Deformable(a - b)
     along, across = (
@@ -100,18 +100,22 @@ def _at_pixels(values: np.ndarray, grid: Grid) -> np.ndarray:
     ]
 
 
-def _fine(frame: np.ndarray) -> np.ndarray:
-    """NaN at and beside masked pixels."""
+def fine_contrast(frame: np.ndarray) -> np.ndarray:
+    """A frame less its local mean; NaN at and beside masked pixels."""
     masked = np.isnan(frame)
     frame = np.where(masked, 0, frame).astype(np.float32)
     fine = frame - ndimage.uniform_filter(frame, _FINE)
     return np.where(ndimage.maximum_filter(masked, _FINE), np.nan, fine) if masked.any() else fine
 
 
+def tile_sums(values: np.ndarray) -> np.ndarray:
+    rows, columns = (np.arange(0, size, _TILE) for size in values.shape)
+    return np.add.reduceat(np.add.reduceat(values, columns, 1, dtype=float), rows, 0)
+
+
 def _share(products: np.ndarray, squares: np.ndarray) -> Share:
     """Chance makes as many tiles negative as positive, so the negative ones give its size, whatever dirt there is."""
-    rows, columns = (np.arange(0, size, _TILE) for size in products.shape)
-    tiles = np.add.reduceat(np.add.reduceat(products.astype(float), rows, 0), columns, 1)
+    tiles = tile_sums(products)
     if not (total := squares.sum(dtype=float)) > 0:
         return Share(np.nan, np.nan)
     return Share(tiles.sum() / total, np.sqrt(2 * np.sum(np.minimum(tiles, 0) ** 2)) / total)

@@ -6,6 +6,7 @@ import xarray as xr
 
 from pivuq_steps.calibration.evaluated_twin import evaluated_twin
 from pivuq_steps.calibration.trials import calibration_of, trial
+from pivuq_steps.displacement.sizes import Window
 from pivuq_steps.displacement.windows import Weighting
 from pivuq_steps.uncertainty.methods import METHODS
 
@@ -13,7 +14,7 @@ from pivuq_steps.uncertainty.methods import METHODS
 def calibrate(
     images: xr.Dataset,
     *,
-    windows: Sequence[int] = (64, 32, 32),
+    windows: Sequence[Window] = (64, 32, 32),
     overlap: float = 0.5,
     weighting: Weighting = "square",
     outlier_threshold: float = 2.0,

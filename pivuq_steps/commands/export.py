@@ -10,6 +10,7 @@ from pivuq_steps.commands.snakemake import planned_jobs
 from pivuq_steps.errors import InputError
 from pivuq_steps.io.exports import FORMATS
 from pivuq_steps.io.stores import open_store
+from pivuq_steps.propagation.budget import without_parts
 from pivuq_steps.runner.survey import targets_of
 
 _PHYSICAL = ("fields", "statistics", "averages")
@@ -30,7 +31,7 @@ def exported(plan: Plan, name: str) -> Iterator[Path]:
             raise InputError(f"this campaign reads vectors from {folder}, which the export would replace. Move them.")
         shutil.rmtree(folder, ignore_errors=True)  # a shorter run must not leave a longer one's files behind
         folder.mkdir(parents=True)
-        FORMATS[name](open_store(plan.output / store), folder / store.stem)
+        FORMATS[name](without_parts(open_store(plan.output / store)), folder / store.stem)
         if any(folder.iterdir()):
             yield folder
         else:

@@ -10,6 +10,7 @@ from pivuq_steps.compiled.jit import kernel
 from pivuq_steps.compiled.lanes import LANES, if_above, lane_array, load, same, start_of, store, turn_into
 from pivuq_steps.displacement.fourier import Transforms
 from pivuq_steps.displacement.matching import Centred
+from pivuq_steps.displacement.sizes import Window, sides
 from pivuq_steps.displacement.windows import Axis, Grid
 
 
@@ -33,15 +34,17 @@ class Correlator:
     """Takes a grid's windows in blocks of `LANES`, the last axis of every array. Blocks share their memory."""
 
     def __init__(self, grid: Grid) -> None:
-        self._grid, self._transforms, self._spare = grid, Transforms(grid.x.support), lane_array(3)
-        self._pairs_left, self._reach = _pairs_left(grid.x), grid.x.window // 2 - 1
+        self._grid, self._size = grid, _plane_size(grid)
+        self._transforms, self._spare = Transforms(self._size), lane_array(3)
+        self._pairs_left = np.array([_pairs_left(axis, self._size) for axis in (grid.x, grid.y)])
+        self._reach = np.array([axis.window // 2 - 1 for axis in (grid.x, grid.y)])
 
     def spectra(self, pair: Centred) -> Iterator[np.ndarray]:
         """The half spectra (ky, kx, complex) of each block's correlations. Empty windows fill up the last block."""
-        size = self._grid.x.support
+        size = self._size
         corners = window_corners(self._grid, size)
         corners = np.concatenate([corners, np.full((-len(corners) % LANES, 2), -size)]).reshape(-1, LANES, 2)
-        taper = np.outer(_taper(self._grid.y), _taper(self._grid.x))
+        taper = np.outer(_taper(self._grid.y, size), _taper(self._grid.x, size))
         a, b = np.ascontiguousarray(pair.a, np.float32), np.ascontiguousarray(pair.b, np.float32)
         weight = float(taper.sum(dtype=float))
         for block in corners:
@@ -64,7 +67,7 @@ class Correlator:
 
 def wavenumbers(grid: Grid) -> tuple[np.ndarray, ...]:
     """ky and kx of a window's half spectrum, in radians per px."""
-    size = grid.x.support
+    size = _plane_size(grid)
     return tuple(np.meshgrid(2 * np.pi * np.fft.fftfreq(size), 2 * np.pi * np.fft.rfftfreq(size), indexing="ij"))
 
 
@@ -84,21 +87,26 @@ def whiten(spectra: np.ndarray, gain: np.ndarray) -> np.ndarray:
     return spectra
 
 
-def window_corners(grid: Grid, size: int) -> np.ndarray:
-    """The first row and column of a square of `size` pixels about each centre, in row-major order."""
-    tops, lefts = (np.floor(axis.centres - size / 2 + 1).astype(np.int64) for axis in (grid.y, grid.x))
+def window_corners(grid: Grid, size: Window) -> np.ndarray:
+    """The first row and column of a box of this `size` about each centre, in row-major order."""
+    tops, lefts = (np.floor(axis.centres - side / 2 + 1).astype(np.int64) for axis, side in zip((grid.y, grid.x), sides(size), strict=True))
     return np.stack(np.meshgrid(tops, lefts, indexing="ij"), -1).reshape(-1, 2)
 
 
+def _plane_size(grid: Grid) -> int:
+    """The transforms are square, so a rectangular window is filled up with zeros."""
+    return max(grid.x.support, grid.y.support)
+
+
 @lru_cache(maxsize=8)
-def _pairs_left(axis: Axis) -> np.ndarray:
+def _pairs_left(axis: Axis, size: int) -> np.ndarray:
     """Fewer particle pairs stay within the window at a larger lag, which would pull the fit toward zero."""
-    return np.fft.ifftshift(np.correlate(_taper(axis), _taper(axis), "same"))
+    return np.fft.ifftshift(np.correlate(_taper(axis, size), _taper(axis, size), "same"))
 
 
-def _taper(axis: Axis) -> np.ndarray:
+def _taper(axis: Axis, size: int) -> np.ndarray:
     """Each frame takes the root of the window's weight, so that their product takes all of it."""
-    return np.sqrt(axis.profile(np.arange(axis.support) - (axis.support - 1) / 2)).astype(np.float32)
+    return np.sqrt(axis.profile(np.arange(size) - (size - 1) / 2)).astype(np.float32)
 
 
 @kernel
@@ -177,21 +185,23 @@ def _two_summits(planes: np.ndarray, out: np.ndarray) -> None:
 
 
 @kernel
-def _find_peaks(planes: np.ndarray, pairs_left: np.ndarray, reach: int, summits: np.ndarray) -> np.ndarray:
+def _find_peaks(planes: np.ndarray, pairs_left: np.ndarray, reach: np.ndarray, summits: np.ndarray) -> np.ndarray:
+    """`pairs_left` and `reach` are those along x, then along y."""
+    across, down = pairs_left[0], pairs_left[1]
     _two_summits(planes, summits)
     size, found = len(planes), np.empty((4, LANES))
     for n in range(LANES):
         (y, x), height = divmod(int(summits[0, n]), size), summits[1, n]
         dx, dy = (x if 2 * x < size else x - size), (y if 2 * y < size else y - size)
-        if not height > 0 or max(abs(dx), abs(dy)) > reach:
+        if not height > 0 or abs(dx) > reach[0] or abs(dy) > reach[1]:
             found[0, n] = found[1, n] = found[2, n] = found[3, n] = np.nan
             continue
         right, below = (x + 1) % size, (y + 1) % size
         fine_x, wide = _three_point(
-            planes[y, x - 1, n] / pairs_left[x - 1], height / pairs_left[x], planes[y, right, n] / pairs_left[right]
+            planes[y, x - 1, n] / across[x - 1], height / across[x], planes[y, right, n] / across[right]
         )
         fine_y, tall = _three_point(
-            planes[y - 1, x, n] / pairs_left[y - 1], height / pairs_left[y], planes[below, x, n] / pairs_left[below]
+            planes[y - 1, x, n] / down[y - 1], height / down[y], planes[below, x, n] / down[below]
         )
         found[0, n], found[1, n] = dx + fine_x, dy + fine_y
         found[2, n], found[3, n] = height / summits[2, n], 4 * (wide * tall) ** 0.25

@@ -30,7 +30,7 @@ def valid_vectors(
     score, distance = np.where(np.isnan(again), [score, distance], [again, distance_again])
     weak = ~(peak_ratio >= _CLEAR_PEAK)
     suspect = score > threshold
-    plausible = distance <= max(_AGREEMENT, _PLAUSIBLE_GRADIENT * stride * grid.x.step)
+    plausible = distance <= max(_AGREEMENT, _PLAUSIBLE_GRADIENT * stride * max(grid.x.step, grid.y.step))
     valid &= np.where(weak, ~suspect & (distance <= _AGREEMENT), ~suspect | plausible)
     # Amid outliers, even a clear peak is more likely one of them. Edges and masks lower what can be asked for.
     needed = np.where(weak, _FEWEST_NEIGHBOURS, np.minimum(neighbours(usable, stride) // 2, _FEWEST_NEIGHBOURS))

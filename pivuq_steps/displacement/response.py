@@ -15,6 +15,7 @@ from operator import matmul
 import numpy as np
 from scipy import sparse
 
+from pivuq_steps.displacement.sizes import Window, sides
 from pivuq_steps.displacement.windows import Axis, Grid, Weighting, separable
 
 _TERMS = {2: 12.0, 3: -19.0, 4: 8.0}  # F as {power of A: coefficient}
@@ -67,16 +68,16 @@ def _squared_taps(grid: Grid) -> list[tuple[float, sparse.csr_array, sparse.csr_
     ]
 
 
-def noise_correlation(spacing: tuple[float, float], window: int, weighting: Weighting, *, restore: bool) -> np.ndarray:
+def noise_correlation(spacing: tuple[float, float], window: Window, weighting: Weighting, *, restore: bool) -> np.ndarray:
     """The correlation of the noise at lags of 0, 1, ... vectors in (y, x), far from the image's edges.
 
     It is that of restored vectors or, without `restore`, of plain window means.
     """
     profiles = []
-    for step in spacing:
-        reach = math.ceil(_REACH * max(window / step, 1))
+    for step, side in zip(spacing, sides(window), strict=True):
+        reach = math.ceil(_REACH * max(side / step, 1))
         count = 4 * reach + 1
-        axis = Axis(math.ceil((count - 1) * step) + window, (window - 1) / 2, step, count, window, weighting)
+        axis = Axis(math.ceil((count - 1) * step) + side, (side - 1) / 2, step, count, side, weighting)
         matrices = _covariances(axis) if restore else {(0, 0): axis.overlap}
         profiles.append(
             {key: matrix[[2 * reach]].toarray()[0, 2 * reach :][: reach + 1] for key, matrix in matrices.items()}

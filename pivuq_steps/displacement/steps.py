@@ -11,6 +11,7 @@ from pivuq_steps.datasets.labels import PIXELS, VECTORS, displacement_dataset, l
 from pivuq_steps.datasets.per_pair import per_pair
 from pivuq_steps.displacement.deformation import dewarp_pair
 from pivuq_steps.displacement.passes import evaluate_pair
+from pivuq_steps.displacement.sizes import Window, sides
 from pivuq_steps.displacement.windows import SMALLEST_WINDOW, Grid, Weighting, covering_grid, grid_at
 from pivuq_steps.errors import InputError
 
@@ -18,22 +19,23 @@ from pivuq_steps.errors import InputError
 def evaluate(
     images: xr.Dataset,
     *,
-    windows: Sequence[int] = (64, 32, 32),
+    windows: Sequence[Window] = (64, 32, 32),
     overlap: float = 0.5,
     weighting: Weighting = "square",
     outlier_threshold: float = 2.0,
 ) -> xr.Dataset:
     """Displacements `dx`, `dy` and their `flag`, by one correlation pass per window with symmetric deformation.
 
-    `images` holds `image` (pair, frame, row, column), in which NaN is masked.
+    `images` holds `image` (pair, frame, row, column), in which NaN is masked. A window is a side in px, or
+    (width, height).
     """
     require_choice("weighting", weighting, "square", "gaussian")
-    if len(windows) == 0 or min(windows) < SMALLEST_WINDOW:
+    if len(windows) == 0 or min(min(sides(window)) for window in windows) < SMALLEST_WINDOW:
         raise InputError(f"windows must list sizes of at least {SMALLEST_WINDOW} px, not {list(windows)}.")
     if not 0 <= overlap < 1:
         raise InputError(f"overlap must be a share from 0 to below 1, not {overlap}.")
     shape = image_shape(images)
-    grids = [covering_grid(shape, int(window), overlap, weighting) for window in windows]
+    grids = [covering_grid(shape, window, overlap, weighting) for window in windows]
 
     def on_pair(pair: np.ndarray) -> tuple[np.ndarray, ...]:
         (dx, dy), flag = evaluate_pair(pair, grids, outlier_threshold)
@@ -49,7 +51,7 @@ def evaluate(
         last.y.centres,
         last.x.centres,
         source="evaluated",
-        window=last.x.window,
+        window=last.window,
         weighting=weighting,
         bottom_row=shape[0] - 1,
     )
@@ -86,5 +88,5 @@ def window_grid(images: xr.Dataset, displacement: xr.Dataset) -> Grid:
     require(displacement, "displacement", "dx", "dy", "x", "y")
     if "window" not in displacement.attrs:
         raise InputError('the vectors do not say which window made them. Give their "window", in px.')
-    window, weighting = int(displacement.attrs["window"]), displacement.attrs.get("weighting", "square")
+    window, weighting = displacement.attrs["window"], displacement.attrs.get("weighting", "square")
     return grid_at(displacement.y.values, displacement.x.values, image_shape(images), window, weighting)

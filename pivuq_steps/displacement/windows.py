@@ -1,5 +1,6 @@
 """Interrogation windows on a regular grid, and the linear maps between that grid and the pixels."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Literal
@@ -7,10 +8,10 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
+from pivuq_steps.displacement.sizes import Window, require_fit, sides
 from pivuq_steps.errors import InputError
 
-Weighting = Literal["square", "gaussian"]
-SMALLEST_WINDOW = 8
+Weighting = Literal["square", "gaussian"]SMALLEST_WINDOW = 8
 
 
 @dataclass(frozen=True)
@@ -87,6 +88,16 @@ class Grid:
     def shape(self) -> tuple[int, int]:
         return self.y.count, self.x.count
 
+    @property
+    def window(self) -> int | list[int]:
+        """As the vectors' attribute has it."""
+        return self.x.window if self.x.window == self.y.window else [self.x.window, self.y.window]
+
+    @property
+    def side(self) -> float:
+        """That of a square window of the same area."""
+        return (self.x.window * self.y.window) ** 0.5
+
     def sums(self, image: np.ndarray) -> np.ndarray:
         """The weighted sum of `image` over each window."""
         return separable(self.y.weights, self.x.weights, image)
@@ -142,24 +153,21 @@ def parts(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]
     return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data.astype(np.float32)
 
 
-@lru_cache(maxsize=32)
-def covering_grid(shape: tuple[int, int], window: int, overlap: float, weighting: Weighting = "square") -> Grid:
+def covering_grid(shape: tuple[int, int], window: Window, overlap: float, weighting: Weighting = "square") -> Grid:
     """As many windows as fit into an image of `shape`, starting at its first pixel."""
-    if window > min(shape):
-        raise InputError(
-            f"a {window} px window does not fit into images of {shape[1]} × {shape[0]} px. "
-            f"Choose evaluation.windows of at most {min(shape)}."
-        )
-    step = max(round(window * (1 - overlap)), 1)
-    y, x = (Axis(size, (window - 1) / 2, step, (size - window) // step + 1, window, weighting) for size in shape)
-    return Grid(y, x)
+    require_fit(window, shape)
+    axes = []
+    for size, side in zip(shape, sides(window), strict=True):
+        step = max(round(side * (1 - overlap)), 1)
+        axes.append(Axis(size, (side - 1) / 2, step, (size - side) // step + 1, side, weighting))
+    return _shared_grid(*axes)
 
 
-def grid_at(y: np.ndarray, x: np.ndarray, shape: tuple[int, int], window: int, weighting: Weighting) -> Grid:
+def grid_at(y: np.ndarray, x: np.ndarray, shape: tuple[int, int], window: Window, weighting: Weighting) -> Grid:
     """Windows at given centres, which must ascend in equal steps."""
     axes = []
-    for name, centres, size in (("y", y, shape[0]), ("x", x, shape[1])):
-        step = float(centres[-1] - centres[0]) / (len(centres) - 1) if len(centres) > 1 else float(window)
+    for name, centres, size, side in zip("yx", (y, x), shape, sides(window), strict=True):
+        step = float(centres[-1] - centres[0]) / (len(centres) - 1) if len(centres) > 1 else float(side)
         if step <= 0 or not np.allclose(np.diff(centres), step, rtol=0.05):
             raise InputError(f"the vectors' {name} positions must ascend in equal steps. Put them on a regular grid.")
         if centres[0] < -step or centres[-1] > size + step:
@@ -167,7 +175,7 @@ def grid_at(y: np.ndarray, x: np.ndarray, shape: tuple[int, int], window: int, w
                 f"the vectors' {name} runs from {centres[0]:g} to {centres[-1]:g} px, beyond the images' {size} px. "
                 "Check that they belong to these images, and their units and scale."
             )
-        axes.append(Axis(size, float(centres[0]), step, len(centres), window, weighting))
+        axes.append(Axis(size, float(centres[0]), step, len(centres), side, weighting))
     return _shared_grid(*axes)
 
 

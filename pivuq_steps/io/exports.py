@@ -13,7 +13,7 @@ from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.io.stores import slab
 
 _MATLAB_BYTES = 1 << 29  # per file; more is split along the pairs
-_SIGMAS = ("sigma_", "total_sigma_")
+_SIGMAS = ("total_sigma_", "sigma_")
 _SERIES = ("pair", "dt")  # a file per entry, in the formats that hold one plane
 
 

@@ -10,6 +10,7 @@ from pivuq_steps.datasets.labels import labelled
 
 SOURCE_ATTRIBUTES = ("sources_included", "sources_left_out")
 """A dataset's attributes that name, between spaces, the sources that its totals do and do not hold."""
+_WORKING = ("missed_", "bias_", "noise_share")  # how the names of the parts' ingredients start
 _EXPECTED = ("resolution", "bias", "setup")
 
 
@@ -41,3 +42,10 @@ def sources_of(fields: xr.Dataset) -> dict[str, str]:
     expected = dict.fromkeys([*fields.attrs.get("sources_left_out", "").split(), *_EXPECTED])
     left_out = [source for source in expected if source not in included]
     return dict(zip(SOURCE_ATTRIBUTES, (" ".join(included), " ".join(left_out)), strict=True))
+
+
+def without_parts(dataset: xr.Dataset) -> xr.Dataset:
+    """Each value with its sigma and its total, and nothing that only serves to work those out."""
+    names = [str(name) for name in dataset.data_vars]
+    parts = [name for name in names if "_sigma_" in name and not name.startswith(("total_", "trace_"))]
+    return dataset.drop_vars([*parts, *(name for name in names if name.startswith(_WORKING))])

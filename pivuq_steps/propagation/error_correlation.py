@@ -9,6 +9,7 @@ import xarray as xr
 
 from pivuq_steps.datasets.checks import require_choice
 from pivuq_steps.displacement.response import noise_correlation
+from pivuq_steps.displacement.sizes import sides
 from pivuq_steps.displacement.windows import Weighting
 from pivuq_steps.errors import InputError
 
@@ -42,8 +43,8 @@ class ErrorCorrelation:
         """For the windows that made `displacement`; independent errors if it does not say which those were."""
         if "window" not in displacement.attrs:
             return cls.from_lags([1])
-        window, weighting = int(displacement.attrs["window"]), displacement.attrs.get("weighting", "square")
-        dy, dx = (spacing(displacement[dim]) if displacement.sizes[dim] > 1 else window for dim in "yx")
+        window, weighting = displacement.attrs["window"], displacement.attrs.get("weighting", "square")
+        dy, dx = (spacing(displacement[dim]) if displacement.sizes[dim] > 1 else side for dim, side in zip("yx", sides(window), strict=True))
         return cls(
             noise_correlation((dy, dx), window, weighting, restore=displacement.attrs.get("source") == "evaluated")
         )

@@ -7,6 +7,9 @@ from pivuq_steps.propagation.budget import with_parts
 from pivuq_steps.propagation.setup_errors import with_setup
 
 BIAS_INPUTS = ("bias_u", "bias_v")
+# The twin's particles are of one size. With a spread of 15 % and the same spectrum they lock 1.6 times as much, and the
+# images do not tell the spread well enough. A mean has little else to hide that, so it takes the middle of 1 and 1.6.
+_FOR_MIXED_SIZES = 1.3
 
 
 def with_locking(result: xr.Dataset, fields: xr.Dataset, present: xr.DataArray) -> xr.Dataset:
@@ -20,7 +23,7 @@ def with_locking(result: xr.Dataset, fields: xr.Dataset, present: xr.DataArray) 
     velocity, bias = {}, {}
     for name in "uv":
         mean_bias = fields[f"bias_{name}"].where(present).sum("pair") / count
-        result = with_parts(result, f"mean_{name}", bias=abs(mean_bias))
+        result = with_parts(result, f"mean_{name}", bias=_FOR_MIXED_SIZES * abs(mean_bias))
         velocity[name], bias[name] = fields[name] - result[f"mean_{name}"], fields[f"bias_{name}"] - mean_bias
 
     def excess(i: str, j: str) -> xr.DataArray:

@@ -43,6 +43,8 @@ _DIAGNOSTICS = {
     "peak_locking": ("Peak locking, from 0 to 1", "{:.2f}".format),
     "saturation": ("Saturated pixels", percent),
     "static_share": ("Static share of the fine contrast", percent),
+    "unlit_share": ("Image without particles", percent),
+    "noise_share": ("Mismatch that is noise and not flow", percent),
     "unresolved_share": ("Field with unresolved scales", percent),
     "unsampled_share": ("Error from eddies under two particle spacings", percent),
 }

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from pivuq_steps.calibration.advice import CALIBRATED, FAITHFUL
+from pivuq_steps.calibration.advice import CALIBRATED, is_unlike_twin
 from pivuq_steps.report.budget import omissions
 from pivuq_steps.report.content import Concern, Facts, Level, Verdict
 from pivuq_steps.report.wording import counted, listed, number, percent
@@ -62,7 +62,8 @@ def outcome(facts: Facts) -> str:
         return "imported sigmas"
     if mismatch is None:
         return "no twin"
-    faithful = FAITHFUL[0] <= mismatch <= FAITHFUL[1]
+    noise_share = math.nan if facts["noise_share"] is None else facts["noise_share"]
+    faithful = not is_unlike_twin(mismatch, noise_share, scaled)
     if scaled and not faithful:
         return "scaled to unlike twin"
     if facts["imported"]:
@@ -84,10 +85,10 @@ def verdict(facts: Facts, concerns: list[Concern]) -> Verdict:
         f"{percent(facts['coverage'])} of the errors lie within them (ideally 1 and 68 %)"
     )
     sentences = [_typical(facts), check.format(score=score, mismatch=number(facts["mismatch_ratio"]))]
-    if share := facts["shares"].get("velocity", {}).get("resolution", 0):
+    if (share := facts["shares"].get("velocity", {}).get("resolution", 0)) >= 0.01:
         sentences.append(
-            f"Unresolved scales make {percent(share)} of the variance. That part is estimated from the real images, "
-            "and the twin does not test it."
+            f"Unresolved scales make {percent(share)} of the variance. The twin has none, so it does not test that "
+            "part, which is estimated from the real images."
         )
     if facts["total_velocity"] is not None:
         sentences.append(omissions(facts["left_out"]))

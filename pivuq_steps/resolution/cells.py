@@ -32,8 +32,8 @@ def cell_grid(pair: Centred, windows: Grid) -> Grid:
     """Cells so large that two of them with a third in between share no particle."""
     peak = Peak(*(part.sum() for part in peak_sums(pair, windows)))
     diameter = 2 / np.sqrt(np.log1p(peak.drop / peak.side)) if peak.drop > 0 and peak.side > 0 else 0.0
-    for_particles = min(round(_DIAMETERS_PER_CELL * diameter), windows.x.window // 4)
-    size = max(_SMALLEST_CELL, for_particles, windows.x.window // _CELLS_PER_WINDOW)
+    for_particles = min(round(_DIAMETERS_PER_CELL * diameter), min(windows.x.window, windows.y.window) // 4)
+    size = max(_SMALLEST_CELL, for_particles, round(windows.side) // _CELLS_PER_WINDOW)
     y, x = (
         Axis(axis.size, (size - 1) / 2, size, -(-axis.size // size), size, "square") for axis in (windows.y, windows.x)
     )

@@ -42,13 +42,13 @@ def estimate_pair(
     measured = measured & (region_of >= 0)
     interior = measured & ndimage.binary_erosion(known)
     step = np.sqrt(grid.x.step * grid.y.step)
-    of_noise = noise_gains(grid.x.window, step, grid.x.weighting)
+    of_noise = noise_gains(grid.side, step, grid.x.weighting)
 
     def by_region(values: list[float]) -> np.ndarray:
         return np.array([*values, np.nan])[region_of]
 
     def averaged(variance: np.ndarray, where: np.ndarray = measured) -> np.ndarray:
-        return local_mean(np.where(where, variance, np.nan), NEIGHBOURHOOD * grid.x.window / step)
+        return local_mean(np.where(where, variance, np.nan), NEIGHBOURHOOD * grid.side / step)
 
     missed, missed_gradient = _at_vectors(examination, grid)
     gain = by_region(_gains(examination))
@@ -132,5 +132,5 @@ def _regions_of_vectors(examination: Examination, grid: Grid) -> np.ndarray:
         return np.full(grid.shape, -1)
     number = survey.spread([index + 1 for index in range(len(survey.regions))]).astype(int) - 1
     distance, nearest = ndimage.distance_transform_edt(number < 0, return_indices=True)
-    within = distance * examination.cells.x.window * TILE <= grid.x.window
+    within = distance * examination.cells.x.window * TILE <= grid.side
     return np.where(within, number[tuple(nearest)], -1)[_tiles_of_vectors(examination, grid)]

@@ -37,7 +37,7 @@ def examined(frames: np.ndarray, field: np.ndarray, grid: Grid) -> Examination:
 
     pair = dewarped(field, grid)
     fine = cell_grid(pair, grid)
-    window, step = grid.x.window / fine.x.window, np.sqrt(grid.x.step * grid.y.step) / fine.x.window
+    window, step = grid.side / fine.x.window, np.sqrt(grid.x.step * grid.y.step) / fine.x.window
     model, neighbourhood = model_of(window, step, grid.x.weighting), max(NEIGHBOURHOOD * window, _FEWEST_CELLS)
     inside = np.outer(_between_vectors(fine.y, grid.y), _between_vectors(fine.x, grid.x))
     to_spline = spline_excess(field, grid, fine) * inside

@@ -61,7 +61,7 @@ def spline_excess(field: np.ndarray, grid: Grid, fine: Grid) -> np.ndarray:
 
 
 @lru_cache(maxsize=16)
-def noise_gains(window: int, step: float, weighting: Weighting) -> NoiseGains:
+def noise_gains(window: float, step: float, weighting: Weighting) -> NoiseGains:
     """For windows of this size and this far apart, in px."""
     waves = np.array(np.meshgrid(*[np.linspace(0, 1.5 / window, 48)] * 2))
     kept, _ = wave_response(waves, window, step, weighting)

@@ -8,6 +8,7 @@ from pivuq_steps.compiled.jit import kernel
 from pivuq_steps.compiled.lanes import LANES, load, same, start_of, store
 from pivuq_steps.displacement.correlation import window_corners
 from pivuq_steps.displacement.matching import Peak
+from pivuq_steps.displacement.sizes import sides
 from pivuq_steps.uncertainty.per_vector import Match
 
 _DARK_QUANTILE = 0.15
@@ -29,8 +30,8 @@ class FoundParticles(NamedTuple):
 def matched_particles(match: Match) -> FoundParticles:
     """Find the peaks of the frames' product, and locate each in both frames by a three-point Gaussian fit."""
     pair, grid = match.pair, match.grid
-    corners = window_corners(grid, grid.x.window)
-    dark = np.array([_dark_levels(frame, corners, grid.x.window).reshape(grid.shape) for frame in (pair.a, pair.b)])
+    corners = window_corners(grid, grid.window)
+    dark = np.array([_dark_levels(frame, corners, *sides(grid.window)).reshape(grid.shape) for frame in (pair.a, pair.b)])
     rows, columns = (
         np.clip(np.rint((np.arange(axis.size) - axis.first) / axis.step), 0, axis.count - 1).astype(np.int64)
         for axis in (grid.y, grid.x)
@@ -52,8 +53,8 @@ def mutual_information(match: Match) -> np.ndarray:
     """The correlation peak's height over that of one of the window's bright particles (Xue 2014, eqs. 23 and 30)."""
     grid = match.grid
     by_row, column, heights, _ = matched_particles(match)
-    corners = window_corners(grid, grid.x.window).reshape(*grid.shape, 2)
-    bright = np.sqrt(_bright_levels(by_row, column, heights, corners, grid.x.window).prod(axis=0))
+    corners = window_corners(grid, grid.window).reshape(*grid.shape, 2)
+    bright = np.sqrt(_bright_levels(by_row, column, heights, corners, *sides(grid.window)).prod(axis=0))
     one_particle = np.pi / 16 * (bright / _crowding(match, bright) * particle_diameter(match.peak)) ** 2
     return (match.peak.side + match.peak.drop).mean(axis=0) / one_particle
 
@@ -74,15 +75,15 @@ def _crowding(match: Match, bright: np.ndarray) -> float:
 
 
 @kernel
-def _dark_levels(image: np.ndarray, corners: np.ndarray, size: int) -> np.ndarray:
+def _dark_levels(image: np.ndarray, corners: np.ndarray, height: int, width: int) -> np.ndarray:
     """A low quantile of each window's 3 × 3 means. Unknown pixels, which are exactly zero, are passed over."""
     levels = np.zeros(len(corners))
-    lowest = np.empty(int(_DARK_QUANTILE * (size // 4 + 1) ** 2) + 1, np.float32)
+    lowest = np.empty(int(_DARK_QUANTILE * (height // 4 + 1) * (width // 4 + 1)) + 1, np.float32)
     for n in range(len(corners)):
         lowest[:] = 0  # the mean, which no dark level exceeds
         count = 0
-        for y in range(max(corners[n, 0], 0) + 1, min(corners[n, 0] + size, image.shape[0]) - 1, 4):
-            for x in range(max(corners[n, 1], 0) + 1, min(corners[n, 1] + size, image.shape[1]) - 1, 4):
+        for y in range(max(corners[n, 0], 0) + 1, min(corners[n, 0] + height, image.shape[0]) - 1, 4):
+            for x in range(max(corners[n, 1], 0) + 1, min(corners[n, 1] + width, image.shape[1]) - 1, 4):
                 total = np.float32(0)
                 for j in range(-1, 2):
                     total += image[y + j, x - 1] + image[y + j, x] + image[y + j, x + 1]
@@ -149,7 +150,7 @@ def _match(
 
 @kernel
 def _bright_levels(
-    by_row: np.ndarray, column: np.ndarray, heights: np.ndarray, corners: np.ndarray, size: int
+    by_row: np.ndarray, column: np.ndarray, heights: np.ndarray, corners: np.ndarray, height: int, width: int
 ) -> np.ndarray:
     """The peak intensity that carries most of each window's signal, in each frame.
 
@@ -157,10 +158,10 @@ def _bright_levels(
     """
     down, across = corners.shape[:2]
     levels, rows = np.full((2, down, across), np.nan), len(by_row) - 1
-    peaks, support = np.zeros((2, size * size + LANES), np.float32), np.empty(size * size + LANES, np.float32)
+    peaks, support = np.zeros((2, height * width + LANES), np.float32), np.empty(height * width + LANES, np.float32)
     cursor = np.empty(rows, np.int64)
     for j in range(down):
-        top, bottom = max(corners[j, 0, 0], 0), min(corners[j, 0, 0] + size, rows)
+        top, bottom = max(corners[j, 0, 0], 0), min(corners[j, 0, 0] + height, rows)
         for y in range(top, bottom):
             cursor[y] = by_row[y]
         for i in range(across):
@@ -169,7 +170,7 @@ def _bright_levels(
                 while cursor[y] < by_row[y + 1] and column[cursor[y]] < left:
                     cursor[y] += 1
                 for p in range(cursor[y], by_row[y + 1]):
-                    if column[p] >= left + size:
+                    if column[p] >= left + width:
                         break
                     peaks[0, count], peaks[1, count] = heights[0, p], heights[1, p]
                     count += 1
