@@ -1,15 +1,19 @@
 """Axisymmetric reconstruction: both deflections are inverted by the ring method, and the gradient is integrated."""
 
 from collections.abc import Collection
+from functools import lru_cache
 
 import numpy as np
 from scipy import linalg, sparse
+from scipy.interpolate import make_interp_spline
 
-from pivuq_steps.bos.integration import connected, integrator, single
+from pivuq_steps.bos.integration import connected, integrator, single, trapezoid_defect
 from pivuq_steps.bos.reconstruction import Reconstruction, edge_nodes
 from pivuq_steps.displacement.windows import interpolation
 
 _RAGGED = 2  # rings
+_FINER = 8  # rings to each one where truncation is estimated; they leave a few per cent of the ring method's error
+_SPLINE_DEGREE = 5  # its own error must be well below that of the cubic interpolation that it is to judge
 
 
 def abel(
@@ -46,12 +50,26 @@ def abel(
     # Weights of r make this the Poisson equation in cylindrical coordinates, and spare the noisy rings near the axis.
     variance = np.broadcast_to(1 / (r[:, None] / step + 0.5), (2, *known.shape))
     gathered = folded @ sparse.eye_array(sigma.size, format="csr")[index.ravel()]
-    operator, _ = integrator(known, reference, (step, along[1] - along[0]), variance)
-    operator = operator @ single(sparse.block_diag(inverses)) @ single(gathered)
+    integral, _ = integrator(known, reference, (step, along[1] - along[0]), variance)
+    if axis[0] == "x":
+        turned = sparse.eye_array(known.size, format="csr")[np.arange(known.size).reshape(known.shape).T.ravel()]
+        integral = single(turned) @ integral
+    operator = integral @ single(sparse.block_diag(inverses)) @ single(gathered)
+
+    def truncation(displacement: np.ndarray) -> np.ndarray:
+        """The same steps, each of a higher order, less the operator's result."""
+        spline = make_interp_spline(across, displacement.ravel()[index], min(_SPLINE_DEGREE, across.size - 1), axis=1)
+        lower, upper = (spline(np.clip(axis[1] + sign * r, across[0], across[-1])) for sign in (1, -1))
+        upper[1] *= -1
+        rays = (lower * seen_below + upper * seen_above) / np.maximum(count, 1)
+        # Zeros in a body would be a step, at which the splines ring.
+        rays = np.where((count == 0) & (ring < outermost), (lower + upper) / 2, rays)
+        gradient = np.array(_fine_inverses(r.size)) @ rays / step
+        return integral.matvec((gradient + trapezoid_defect(gradient)).ravel()) - operator.matvec(displacement.ravel())
+
     if axis[0] == "y":
-        return Reconstruction(operator, {"r": r, "x": x}, known, rings & ~known)
-    turned = sparse.eye_array(known.size, format="csr")[np.arange(known.size).reshape(known.shape).T.ravel()]
-    return Reconstruction(single(turned) @ operator, {"y": y, "r": r}, known.T, (rings & ~known).T)
+        return Reconstruction(operator, {"r": r, "x": x}, known, rings & ~known, truncation=truncation)
+    return Reconstruction(operator, {"y": y, "r": r}, known.T, (rings & ~known).T, truncation=truncation)
 
 
 def ring_inverses(count: int, step: float) -> tuple[np.ndarray, np.ndarray]:
@@ -65,6 +83,19 @@ def ring_inverses(count: int, step: float) -> tuple[np.ndarray, np.ndarray]:
     radial = 2 * ray[1:] * np.diff(np.arccosh(bounds[1:] / ray[1:]), axis=1)[:, 1:]
     of_axial, of_radial = (linalg.solve_triangular(step * paths, np.eye(len(paths))) for paths in (axial, radial))
     return of_axial, np.pad(of_radial, ((1, 0), (1, 0)))  # on the axis, ∂/∂r is zero
+
+
+@lru_cache(maxsize=8)
+def _fine_inverses(count: int) -> tuple[np.ndarray, ...]:
+    """`ring_inverses` of unit step, by way of thinner rings and a spline through the rays, which end in zeros."""
+    places = np.arange(-count - _SPLINE_DEGREE, count + _SPLINE_DEGREE + 1)[:, None]
+    thin = np.arange(count * _FINER) / _FINER
+    even = (np.abs(places) == np.arange(count)).astype(float)
+    mirrored = (even, even * np.sign(places))  # across the axis, the axial deflection is even and the radial one odd
+    return tuple(
+        inverse[::_FINER] @ make_interp_spline(places[:, 0], rays, _SPLINE_DEGREE)(thin)
+        for inverse, rays in zip(ring_inverses(thin.size, 1 / _FINER), mirrored, strict=True)
+    )
 
 
 def _rays(across: np.ndarray, positions: np.ndarray, valid: np.ndarray) -> tuple[sparse.csr_array, np.ndarray]:

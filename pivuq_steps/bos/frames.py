@@ -1,6 +1,6 @@
 """From one frame's vectors, or from the mean of all, to the problem that is sampled."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 import xarray as xr
@@ -8,6 +8,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.linalg import LinearOperator
 
 from pivuq_steps.bos.integration import single
+from pivuq_steps.bos.placement import WAY_LEFT, in_disturbed_frame
 from pivuq_steps.bos.reconstruction import Reconstruction
 from pivuq_steps.bos.setup import Setup
 from pivuq_steps.datasets.flags import Flag
@@ -20,6 +21,8 @@ from pivuq_steps.propagation.statistics import statistics
 
 Method = Callable[[np.ndarray, np.ndarray, np.ndarray], Reconstruction]
 COMPONENTS = ("dx", "dy", "sigma_dx", "sigma_dy")
+ADDITIONS = ("moved_dx", "moved_dy", "missed_dx", "missed_dy", "bias_dx", "bias_dy")
+"""What the vectors carry besides: the results of `Frames.placed`, and their bias."""
 
 
 class Frames:
@@ -48,6 +51,26 @@ class Frames:
         if not still.any():
             return found._replace(known=found.known & False)
         return found._replace(operator=found.operator @ _less_mean(still))
+
+    def widened(self, sigma: np.ndarray, widths: Sequence[tuple[int, int]]) -> Reconstruction:
+        """The method on a grid with so many more rows and columns before and after. It removes no shift."""
+        y, x = (
+            at[0] + (at[1] - at[0]) * np.arange(-before, at.size + after)
+            for at, (before, after) in zip((self._y, self._x), widths, strict=True)
+        )
+        return self._method(y, x, np.pad(sigma, [(0, 0), *widths], "edge"))
+
+    def placed(self, dx: np.ndarray, dy: np.ndarray, *missed: np.ndarray) -> tuple[np.ndarray, ...]:
+        """What placing one pair's vectors in the disturbed frame adds to dx and dy, and what they then miss.
+
+        `missed` is the (dx, dy) that `resolution_error` finds, which leads to the true displacement midway.
+        """
+        given = np.array([dx, dy], float)
+        moved = in_disturbed_frame(given, self._y, self._x, WAY_LEFT[self._setup.vectors_at])
+        if not missed:
+            return *(moved - given), *np.zeros(given.shape)
+        true = in_disturbed_frame(given + np.nan_to_num(missed), self._y, self._x, WAY_LEFT["midway"])
+        return *(moved - given), *np.where(np.isfinite(missed), true - moved, np.nan)
 
     def without_shift(self, displacement: np.ndarray) -> np.ndarray:
         """`displacement` less its mean over the undisturbed region, if there is one."""
@@ -80,7 +103,8 @@ class Frames:
     def time_mean(self, vectors: xr.Dataset, *, shared_reference: bool) -> tuple[xr.Dataset, np.ndarray]:
         """The mean vectors with the sigma that all pairs share, and the standard error of the mean field.
 
-        That error comes from the scatter of the pairs' own fields, so it holds for eddies of any size.
+        That error comes from the scatter of the pairs' own fields, so it holds for eddies of any size. The
+        `ADDITIONS` are averaged as they are, and ``spread_dx``, ``_dy`` are all the noise that the mean vectors have.
         """
         if self._still is not None:  # before the mean, or the camera's shake would enter through each pair's gaps
             still = xr.DataArray(self._still, dims=VECTORS)
@@ -89,11 +113,13 @@ class Frames:
         moments = statistics(good.rename(dx="u", dy="v", sigma_dx="sigma_u", sigma_dy="sigma_v")).compute()
         mean = xr.Dataset({"dx": moments.mean_u, "dy": moments.mean_v})
         mean = mean.fillna(vectors[["dx", "dy"]].mean("pair").compute())  # where no pair has more than a replacement
-        for name, stress in (("dx", "R_uu"), ("dy", "R_vv")):
+        mean = mean.assign(vectors[list(ADDITIONS)].mean("pair").compute())
+        for name, stress, error in (("dx", "R_uu", "sigma_mean_u"), ("dy", "R_vv", "sigma_mean_v")):
             noise = moments[stress] - moments[f"{stress}_corrected"]
             # Noise that does not scatter in time is common to all pairs, and one reference image brings half of it.
             share = max(1 - _scattering_share(moments[stress] / noise, moments.n_valid), shared_reference / 2)
             mean[f"sigma_{name}"] = (share * noise.clip(min=0)) ** 0.5
+            mean[f"spread_{name}"] = np.hypot(mean[f"sigma_{name}"], moments[error])
         level = np.array([mean.dx, mean.dy])
         found = self.reconstruction(stated_sigma(level, np.array([mean.sigma_dx, mean.sigma_dy])))
 

@@ -11,6 +11,8 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator, splu
 
 from pivuq_steps.compiled.jit import kernel
 
+_GAUSS_ENCKE = (-1 / 12, 11 / 720, -191 / 60480)  # of the 2nd, 4th and 6th differences in that quadrature formula
+
 
 def connected(valid: np.ndarray, reference: np.ndarray) -> np.ndarray:
     """The valid nodes from which a path of valid neighbours leads to a reference node."""
@@ -43,6 +45,20 @@ def integrator(
     fixed, inward = sparse.diags_array((known & reference).ravel().astype(float)), single(chosen.T) @ solve
     lift = single(fixed) + inward @ single(-chosen @ normal @ fixed / scale)
     return inward @ single(chosen @ sparse.hstack(source) / scale), lift
+
+
+def trapezoid_defect(gradient: np.ndarray) -> np.ndarray:
+    """What to add to a gradient (along columns, then along rows) so that the trapezoidal rule integrates it exactly."""
+    defect = np.zeros(gradient.shape)
+    for component, axis in ((0, 1), (1, 0)):
+        difference = gradient[component]
+        if difference.shape[axis] < 3:
+            continue
+        for coefficient in _GAUSS_ENCKE:
+            ends = [(1, 1) if dim == axis else (0, 0) for dim in (0, 1)]
+            difference = np.pad(np.diff(difference, 2, axis), ends, "edge")
+            defect[component] += coefficient * difference
+    return defect
 
 
 def single(matrix: sparse.sparray) -> LinearOperator:

@@ -1,12 +1,12 @@
 """The interface between a reconstruction and the Monte Carlo engine, and the planar reconstruction."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
-from pivuq_steps.bos.integration import connected, integrator
+from pivuq_steps.bos.integration import connected, integrator, trapezoid_defect
 
 _SIDES: dict[str, Any] = {"left": np.s_[:, 0], "right": np.s_[:, -1], "top": np.s_[0], "bottom": np.s_[-1]}
 
@@ -28,6 +28,9 @@ class Reconstruction(NamedTuple):
     """Where it has data but no path to a reference."""
     lift: LinearOperator | None = None
     """From values on the vectors' grid, of which those on the reference count, to what they add to the field."""
+    truncation: Callable[[np.ndarray], np.ndarray] | None = None
+    """From (dx, dy) without gaps, (2, y, x), to the flattened field that an endlessly fine grid would add to that of
+    `operator`. Without it, the total uncertainty leaves truncation out."""
 
 
 def poisson(
@@ -42,7 +45,11 @@ def poisson(
         # A sigma that is small by chance must not make its vector a rigid link.
         variance = np.where(valid, np.maximum(sigma / typical, 0.2) ** 2, 1)
     operator, lift = integrator(known, reference, (y[1] - y[0], x[1] - x[0]), variance)
-    return Reconstruction(operator, {"y": y, "x": x}, known, valid & ~known, lift)
+
+    def truncation(displacement: np.ndarray) -> np.ndarray:
+        return operator.matvec(trapezoid_defect(displacement).ravel())
+
+    return Reconstruction(operator, {"y": y, "x": x}, known, valid & ~known, lift, truncation)
 
 
 def edge_nodes(shape: tuple[int, ...], edges: Collection[str]) -> np.ndarray:

@@ -5,6 +5,7 @@ import xarray as xr
 
 from pivuq_steps.bos.reconstruction import Reconstruction
 from pivuq_steps.datasets.labels import coordinate, labelled, measured
+from pivuq_steps.propagation.budget import SOURCE_ATTRIBUTES, with_parts
 
 _QUANTITIES = (("n", "refractive index", "1"), ("density", "density", "kg/m^3"))
 
@@ -37,12 +38,22 @@ def described(sources: list[str], fields: xr.DataArray, variances: xr.DataArray,
     return result
 
 
-def physical(result: xr.Dataset, layout: Reconstruction, scale: float, bottom_row: float) -> xr.Dataset:
+def with_totals(result: xr.Dataset, parts: xr.DataArray, included: list[str], left_out: list[str]) -> xr.Dataset:
+    """`result` with the total uncertainties. `parts` holds those of the `included` sources, along "systematic"."""
+    for index, (name, _, _) in enumerate(_QUANTITIES):
+        by_source = {source: parts.isel(quantity=index, systematic=place) for place, source in enumerate(included)}
+        # Only these two, since `trace_sigma_n` has the name of a part without being one.
+        result = result.assign(with_parts(result[[name, f"sigma_{name}"]], name, **by_source).data_vars)
+    lists = (" ".join(["random", *included]), " ".join(left_out))
+    return result.assign_attrs(dict(zip(SOURCE_ATTRIBUTES, lists, strict=True)))
+
+
+def physical(result: xr.Dataset, layout: Reconstruction, scale: float, left_column: float, bottom_row: float) -> xr.Dataset:
     """Name the field's dimensions, and place them on the object with y up."""
     result = result.rename(dict(zip("ji", layout.coords, strict=True)))
     meanings = {"x": "position to the right", "y": "position upward", "r": "distance from the axis"}
     for dim, positions in layout.coords.items():
-        positions = bottom_row - positions if dim == "y" else positions
+        positions = {"x": positions - left_column, "y": bottom_row - positions, "r": positions}[dim]
         result = result.assign_coords(
             coordinate(dim, positions * scale, f"{meanings[dim]}, in the object's mid-plane", "m")
         )

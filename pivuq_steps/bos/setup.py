@@ -180,6 +180,8 @@ class Setup(Settings):
     reference_edges: Annotated[list[Edge], Field(min_length=1), BeforeValidator(as_list)] | None = None
     """Where n = n0; the others are free. Without it, all four, or for `abel` those along the axis."""
     undisturbed: Undisturbed | None = None
+    vectors_at: Literal["first", "midway", "second"] = "midway"
+    """Where imported vectors lie between the frames: `first` if their program deforms only the second image."""
     weighted: bool = False
     """Whether `poisson` trusts each vector by its uncertainty."""
     frames: Literal["each", "mean"] = "each"

@@ -10,14 +10,16 @@ import xarray as xr
 
 from pivuq_steps.bos.abel import abel
 from pivuq_steps.bos.chain import Chain
-from pivuq_steps.bos.checks import check_edges, check_references, has_cut_off_region
-from pivuq_steps.bos.frames import COMPONENTS, Frames, Method, stated_sigma
+from pivuq_steps.bos.checks import check_edges, check_references, edges_at_rest, has_cut_off_region
+from pivuq_steps.bos.frames import ADDITIONS, COMPONENTS, Frames, Method, stated_sigma
 from pivuq_steps.bos.linear import noise_variance, setup_variances
 from pivuq_steps.bos.monte_carlo import ROUND, Distribution, Problem, simulate
 from pivuq_steps.bos.noise import Noise
 from pivuq_steps.bos.reconstruction import poisson
-from pivuq_steps.bos.results import described, physical
+from pivuq_steps.bos.results import described, physical, with_totals
 from pivuq_steps.bos.setup import Setup
+from pivuq_steps.bos.systematic import SOURCES, Frame, systematic_sigmas
+from pivuq_steps.bos.tails import tail
 from pivuq_steps.datasets.checks import require, require_choice
 from pivuq_steps.datasets.labels import VECTORS, pair_coordinate
 from pivuq_steps.datasets.per_pair import per_pair
@@ -26,25 +28,70 @@ from pivuq_steps.errors import DoubtfulResult, InputError
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation
 from pivuq_steps.settings.base import validated
 
+_NOISE_SAMPLES = 16  # they give the noise's power along an edge to about 15 %
+
 
 def reconstruct_density(
     displacement: xr.Dataset,
     uncertainty: xr.Dataset,
     setup: Mapping[str, Any],
     *,
+    resolution: xr.Dataset | None = None,
+    bias: xr.Dataset | None = None,
     correlation: ErrorCorrelation | None = None,
     reconstruction: Method | None = None,
     edge_excess: xr.DataArray | None = None,
     shared_reference: bool = True,
     cut_off: Literal["error", "bridge"] = "error",
 ) -> xr.Dataset:
-    """`n` and `density` with Monte Carlo uncertainties, their budget and a linear cross-check.
+    """The refractive index and the density, with Monte Carlo and total uncertainties.
 
-    `setup` has the keys of a campaign's `bos` entry, without `case`. `correlation` defaults to that of the windows.
-    `reconstruction` replaces the method's own; see `Reconstruction`. `edge_excess`, on the vectors' grid, is the
-    exact n - n0 on the reference edges, where that is not zero. `shared_reference` says that all pairs have one first
-    frame, whose noise a mean does not lessen. A region that gaps cut off from the references is an
-    error or, with `cut_off="bridge"`, gets values without uncertainty from vectors interpolated across the gaps.
+    Parameters
+    ----------
+    displacement
+        ``dx``, ``dy`` and ``flag``, in px with y down, from the undisturbed frame to the disturbed one.
+    uncertainty
+        ``sigma_dx`` and ``sigma_dy`` in px, by any method.
+    setup
+        The keys of a campaign's `bos` entry, without `case`.
+    resolution
+        From `resolution_error`. Without it, the totals leave out what the windows miss.
+    bias
+        ``bias_dx`` and ``bias_dy``: measured less true in px, on the vectors' grid, for each pair or for all. Its
+        field enters the totals, and a mean does not lessen it. NaN counts as no bias.
+    correlation
+        Of neighbouring vectors' errors. It defaults to that of the windows.
+    reconstruction
+        Replaces the method's own; see `Reconstruction`.
+    edge_excess
+        The exact n - n0 on the reference edges, where that is not zero, on the vectors' grid.
+    shared_reference
+        Whether all pairs have one first frame, whose noise a mean does not lessen.
+    cut_off
+        A region that gaps cut off from the references is an error or, with "bridge", gets values without
+        uncertainty from vectors interpolated across the gaps.
+
+    Returns
+    -------
+    xarray.Dataset
+        On the object's mid-plane, in m with y up. For ``n`` and for ``density`` in kg/m³:
+
+        - ``sigma_*``, ``*_low95``, ``*_high95``: from the vectors' noise and the set-up, by Monte Carlo, with their
+          ``budget`` and the cross-check ``sigma_*_linear``.
+        - ``total_sigma_*``: the standard uncertainty against the true value. It is the root sum of squares of
+          ``random_sigma_*``, which is ``sigma_*``, and of ``resolution_``, ``truncation_``, ``edges_`` and
+          ``bias_sigma_*``. The attributes ``sources_included`` and ``sources_left_out`` say which of them it holds.
+
+    References
+    ----------
+    Moumen et al. (2022), J. Vis. 25, 945–965.
+
+    Examples
+    --------
+    >>> setup = {"scale": 4e-5, "camera_to_background": 1, "object_to_background": 0.5, "thickness": 0.01, "n0": 1.0003}
+    >>> vectors = evaluate(images)
+    >>> sigma = correlation_statistics(dewarp(images, vectors), vectors)
+    >>> field = reconstruct_density(vectors, sigma, setup, resolution=resolution_error(images, vectors, sigma))
     """
     require(displacement, "displacement", "dx", "dy", "flag", "x", "y")
     require(uncertainty, "uncertainty", "sigma_dx", "sigma_dy")
@@ -60,28 +107,46 @@ def reconstruct_density(
     correlation = _correlation(displacement, correlation, settings)
     chain, frames = Chain(settings), Frames(y, x, settings, reconstruction or _method(displacement, settings))
     vectors = displacement[["dx", "dy", "flag"]].assign(uncertainty[["sigma_dx", "sigma_dy"]])
+    if resolution is not None:
+        vectors = _joined(vectors, resolution, "resolution", "missed_dx", "missed_dy")
+    if bias is not None:
+        vectors = _joined(vectors, bias, "bias", "bias_dx", "bias_dy")
     vectors = vectors if "pair" in vectors.dims else vectors.expand_dims("pair")
     vectors = vectors if "pair" in vectors.coords else vectors.assign_coords(pair_coordinate(0, vectors.sizes["pair"]))
 
     seen = (vectors.dx.notnull() & vectors.dy.notnull()).any("pair").transpose(*VECTORS).values
     layout = frames.reconstruction(np.where(seen, np.ones((2, *seen.shape)), np.nan))
     check_references(layout, cut_off)
+    estimated = {"resolution": resolution is not None, "truncation": layout.truncation is not None}
+    estimated["bias"] = bias is not None
     if edge_excess is None:
-        check_edges(vectors, frames, settings)
+        estimated["edges"] = check_edges(vectors, frames, settings, continuable=reconstruction is None)
     elif layout.lift is None:
         raise InputError("this reconstruction takes no edge_excess. Leave it out, or use the poisson method.")
+    included = [source for source in SOURCES if estimated.get(source)]
+    left_out = [source for source in SOURCES if source in estimated and source not in included]
+    open_edges = edges_at_rest(vectors, settings) if "edges" in included else []
+    vectors = _with_additions(vectors, frames)
     shape, scatter = layout.known.shape, np.zeros(layout.known.size)
     if averaged := settings.frames == "mean" and vectors.sizes["pair"] > 1:
         vectors, scatter = frames.time_mean(vectors, shared_reference=shared_reference)
     sources = ["displacement", *["fluctuations"] * averaged, *chain.sources]
     rounds, alone = -(-settings.monte_carlo.samples // ROUND), vectors.sizes["pair"] == 1
 
+    nominal = chain.factors()
+    per_pixel = abs(nominal.gain) / np.array([1, nominal.gladstone_dale])[:, None, None]
+
     def on_pair(number: np.ndarray, *parts: np.ndarray) -> tuple[np.ndarray, ...]:
-        vector, given = np.array(parts[:2], float), np.array(parts[2:], float)
+        vector, given, moved, missed, biased, spread = np.array(parts, float).reshape(-1, 2, y.size, x.size)
+        vector = vector + moved
         sigma = stated_sigma(vector, given)
         found = frames.reconstruction(sigma)
         problem = Problem(found.operator, Noise(sigma, correlation), frames.fields(found.operator, vector), scatter)
         fields, budget, trace = _solved(problem, chain, settings, int(number), shape, sources, parallel=alone)
+        tails = _tails(frames.without_shift(vector), Noise(stated_sigma(vector, spread), correlation), open_edges)
+        frame = Frame(vector, sigma, np.nan_to_num(missed), np.nan_to_num(biased), tails)
+        random_variance = budget[: 1 + averaged].sum(axis=0) / per_pixel[1] ** 2  # all but the set-up's
+        systematic = systematic_sigmas(frame, frames, found, random_variance, included)[:, None] * per_pixel
         if edge_excess is not None and found.lift is not None:
             added = found.lift.matvec(edge_excess.transpose(*VECTORS).fillna(0).values.ravel()).reshape(shape)
             fields[[0, 2, 3]] += [added, added / settings.gladstone_dale.value]  # the mean and both bounds
@@ -99,21 +164,53 @@ def reconstruct_density(
             )
         if cut_off == "bridge" and has_cut_off_region(found):
             fields[0] = np.where(found.known, fields[0], _bridged(frames, chain, vector))
-        return fields, np.where(found.known, budget, np.nan), trace
+        return fields, np.where(found.known, budget, np.nan), trace, np.where(found.known, systematic, np.nan)
 
     sizes = {"part": len(Distribution._fields) + 1, "quantity": 2, "source": len(sources), "round": rounds, "column": 3}
-    sizes |= dict(zip("ji", shape, strict=True))
+    sizes |= dict(zip("ji", shape, strict=True)) | {"systematic": len(included)}
     vectors = vectors.chunk(pair=1, y=-1, x=-1)
     numbers = xr.DataArray(np.arange(vectors.sizes["pair"]), {"pair": vectors.pair}).chunk(pair=1)
     outputs = [
         (("part", "quantity", "j", "i"), np.float64),
         (("source", "j", "i"), np.float64),
         (("round", "column"), np.float64),
+        (("systematic", "quantity", "j", "i"), np.float64),
     ]
-    found = per_pair(on_pair, [(numbers, ()), *((vectors[name], VECTORS) for name in COMPONENTS)], outputs, sizes)
-    result = described(sources, *found).assign_attrs(method=settings.method, frames=settings.frames)
-    bottom_row = displacement.attrs.get("bottom_row", y[0] + y[-1])
-    return physical(result, layout, float(chain.factors().object_scale), bottom_row)
+    inputs = [(vectors[name], VECTORS) for name in (*COMPONENTS, *ADDITIONS, "spread_dx", "spread_dy")]
+    *sampled, systematic = per_pair(on_pair, [(numbers, ()), *inputs], outputs, sizes)
+    result = with_totals(described(sources, *sampled), systematic, included, left_out)
+    result = result.assign_attrs(method=settings.method, frames=settings.frames)
+    origin = displacement.attrs.get("left_column", 0), displacement.attrs.get("bottom_row", y[0] + y[-1])
+    return physical(result, layout, float(nominal.object_scale), *origin)
+
+
+def _joined(vectors: xr.Dataset, other: xr.Dataset, argument: str, *names: str) -> xr.Dataset:
+    """`vectors` with these variables of `other`, which must belong to them."""
+    require(other, argument, *names)
+    try:
+        xr.align(vectors, other, join="exact", copy=False)
+    except ValueError:
+        raise InputError(f"{argument} is for other vectors or pairs. Compute it from this displacement.") from None
+    if not set(other[names[0]].dims) <= set(vectors.dims):
+        raise InputError(f"{argument} has dimensions that the vectors lack. Select the same pair from both.")
+    return vectors.assign({name: other[name].variable.set_dims(vectors.dx.sizes) for name in names})
+
+
+def _with_additions(vectors: xr.Dataset, frames: Frames) -> xr.Dataset:
+    """`vectors` with all `ADDITIONS`, and with their sigmas as their spread."""
+    given = [(vectors[name], VECTORS) for name in ("dx", "dy", "missed_dx", "missed_dy") if name in vectors]
+    placed = per_pair(frames.placed, [(array.chunk(pair=1), dims) for array, dims in given], [(VECTORS, float)] * 4)
+    vectors = vectors.assign(dict(zip(ADDITIONS[:4], placed, strict=True)))
+    if "bias_dx" not in vectors:
+        vectors = vectors.assign(bias_dx=0 * vectors.dx, bias_dy=0 * vectors.dy)
+    return vectors.assign(spread_dx=vectors.sigma_dx, spread_dy=vectors.sigma_dy)
+
+
+def _tails(displacement: np.ndarray, noise: Noise, edges: list[str]) -> dict[str, np.ndarray]:
+    """The tails of one frame beyond those of `edges` that have one."""
+    samples = noise.draw(_NOISE_SAMPLES, np.random.default_rng(0)).reshape(*displacement.shape, -1)
+    tails = {edge: tail(displacement, samples, edge) for edge in edges}
+    return {edge: shares for edge, shares in tails.items() if shares is not None}
 
 
 def _solved(

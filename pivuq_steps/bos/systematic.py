@@ -1,0 +1,97 @@
+"""The errors of a field that repeating the recording would not show. Fields are in the reconstruction's px units.
+
+Smoothing by the windows, truncation and a tail beyond the edges are estimated with their signs and added up, since all
+three flatten the same peak. The square of that sum is then shared among them, so that the parts add in quadrature.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from pivuq_steps.bos.frames import Frames
+from pivuq_steps.bos.reconstruction import Reconstruction
+from pivuq_steps.bos.tails import continued, widths
+from pivuq_steps.displacement.outliers import filled
+
+SOURCES = ("resolution", "truncation", "edges", "bias")
+_CLEAR = 3  # standard deviations of its noise, beyond which a missed part counts whatever the rest of the field shows
+# The missed field is the difference of two evaluations. Were they independent, it had twice the variance of one.
+_NOISIEST = 2
+
+
+class Frame(NamedTuple):
+    """What is known of one frame's vectors. All arrays are (2, y, x) in px."""
+
+    displacement: np.ndarray
+    sigma: np.ndarray
+    missed: np.ndarray
+    """The true displacement less the vector, with much noise; zero where it is unknown."""
+    bias: np.ndarray
+    """The vector less the true displacement; zero where it is unknown."""
+    tails: dict[str, np.ndarray]
+    """By edge, from `tail`."""
+
+
+def systematic_sigmas(
+    frame: Frame, frames: Frames, found: Reconstruction, random_variance: np.ndarray, sources: Sequence[str]
+) -> np.ndarray:
+    """The standard uncertainty from each of `sources`, (source, *shape).
+
+    `found` is the frame's reconstruction, and `random_variance` what the vectors' noise leaves in its field.
+    """
+    random_variance = np.where(found.known, np.nan_to_num(random_variance).reshape(found.known.shape), 0)
+    signed = {"resolution": _unresolved(frame.missed, found, random_variance)}
+    signed["truncation"], signed["edges"] = _beyond_the_grid(frame, frames, found)
+    # Where the field is prescribed, the estimates are zero and stay so.
+    free = found.known & ((random_variance > 0) | (signed["edges"] != 0))
+    whole = _averaged(sum(signed.values()) ** 2, free)
+    squares = {source: _averaged(error**2, free) for source, error in signed.items()}
+    summed = sum(squares.values())
+    variances = {source: whole * square / np.where(summed > 0, summed, 1) for source, square in squares.items()}
+    variances["bias"] = _field(found, frame.bias) ** 2
+    return np.sqrt([variances[source] for source in sources]).reshape(len(sources), *found.known.shape)
+
+
+def _unresolved(missed: np.ndarray, found: Reconstruction, random_variance: np.ndarray) -> np.ndarray:
+    """The field of the missed displacement, scaled down so that its square no longer holds its own noise.
+
+    A true deflection is a gradient, and a gradient turned by 90° integrates to nothing. So the field of the turned
+    vectors shows the noise alone.
+    """
+    field, turned = _field(found, missed), _field(found, np.array([-missed[1], missed[0]]))
+    if not (field.any() and random_variance.any()):
+        return field
+    noise = random_variance * min(np.sum(turned**2) / random_variance.sum(), _NOISIEST)
+    overall = 1 - noise.sum() / np.sum(field**2)
+    local = 1 - _CLEAR**2 * noise / np.where(field == 0, np.inf, field**2)
+    return field * np.sqrt(np.maximum(local, max(overall, 0)))
+
+
+def _beyond_the_grid(frame: Frame, frames: Frames, found: Reconstruction) -> tuple[np.ndarray, np.ndarray]:
+    """What a finer grid would add to the field, and what a wider one would, which holds the tails."""
+    displacement = frames.without_shift(frame.displacement)
+    displacement = filled(displacement, np.isfinite(displacement).all(axis=0))
+    truncation, edges = np.zeros((2, *found.known.shape))
+    wider, inside = found, np.s_[:, :]
+    if any(tail.size for tail in frame.tails.values()):
+        wider = frames.widened(frame.sigma, widths(frame.tails))
+        starts = (np.abs(wider.coords[dim] - at[0]).argmin() for dim, at in found.coords.items())
+        inside = tuple(slice(start, start + size) for start, size in zip(starts, found.known.shape, strict=True))
+        narrow, displacement = _field(found, displacement), continued(displacement, frame.tails)
+        edges = np.where(wider.known[inside], _field(wider, displacement)[inside] - narrow, 0)
+    if wider.truncation is not None:
+        truncation = wider.truncation(displacement).reshape(wider.known.shape)[inside]
+    return truncation, edges
+
+
+def _field(found: Reconstruction, displacement: np.ndarray) -> np.ndarray:
+    return np.where(found.known, found.operator.matvec(displacement.ravel()).reshape(found.known.shape), 0)
+
+
+def _averaged(square: np.ndarray, members: np.ndarray) -> np.ndarray:
+    """Over each member and its neighbours, since an estimated error does not cross zero just where the true one does."""
+    taps = np.outer([1, 2, 1], [1, 2, 1])
+    total, weight = (ndimage.convolve(np.where(members, part, 0.0), taps) for part in (square, 1))
+    return np.where(members, total / np.maximum(weight, 1), square)
