@@ -60,7 +60,11 @@ def _unresolved(missed: np.ndarray, found: Reconstruction, random_variance: np.n
     A true deflection is a gradient, and a gradient turned by 90° integrates to nothing. So the field of the turned
     vectors shows the noise alone.
     """
-    field, turned = _field(found, missed), _field(found, np.array([-missed[1], missed[0]]))
+    if not missed.any():
+        return np.zeros(found.known.shape)
+    field, turned = (
+        _field(found, vectors) + _truncation(found, vectors) for vectors in (missed, np.array([-missed[1], missed[0]]))
+    )
     if not (field.any() and random_variance.any()):
         return field
     noise = random_variance * min(np.sum(turned**2) / random_variance.sum(), _NOISIEST)
@@ -73,17 +77,19 @@ def _beyond_the_grid(frame: Frame, frames: Frames, found: Reconstruction) -> tup
     """What a finer grid would add to the field, and what a wider one would, which holds the tails."""
     displacement = frames.without_shift(frame.displacement)
     displacement = filled(displacement, np.isfinite(displacement).all(axis=0))
-    truncation, edges = np.zeros((2, *found.known.shape))
-    wider, inside = found, np.s_[:, :]
-    if any(tail.size for tail in frame.tails.values()):
-        wider = frames.widened(frame.sigma, widths(frame.tails))
-        starts = (np.abs(wider.coords[dim] - at[0]).argmin() for dim, at in found.coords.items())
-        inside = tuple(slice(start, start + size) for start, size in zip(starts, found.known.shape, strict=True))
-        narrow, displacement = _field(found, displacement), continued(displacement, frame.tails)
-        edges = np.where(wider.known[inside], _field(wider, displacement)[inside] - narrow, 0)
-    if wider.truncation is not None:
-        truncation = wider.truncation(displacement).reshape(wider.known.shape)[inside]
-    return truncation, edges
+    if not any(tail.size for tail in frame.tails.values()):
+        return _truncation(found, displacement), np.zeros(found.known.shape)
+    wider, with_tails = frames.widened(frame.sigma, widths(frame.tails)), continued(displacement, frame.tails)
+    starts = (np.abs(wider.coords[dim] - at[0]).argmin() for dim, at in found.coords.items())
+    inside = tuple(slice(start, start + size) for start, size in zip(starts, found.known.shape, strict=True))
+    edges = _field(wider, with_tails)[inside] - _field(found, displacement)
+    return _truncation(wider, with_tails)[inside], np.where(wider.known[inside], edges, 0)
+
+
+def _truncation(found: Reconstruction, displacement: np.ndarray) -> np.ndarray:
+    if found.truncation is None:
+        return np.zeros(found.known.shape)
+    return np.where(found.known, found.truncation(displacement).reshape(found.known.shape), 0)
 
 
 def _field(found: Reconstruction, displacement: np.ndarray) -> np.ndarray:
@@ -91,7 +97,7 @@ def _field(found: Reconstruction, displacement: np.ndarray) -> np.ndarray:
 
 
 def _averaged(square: np.ndarray, members: np.ndarray) -> np.ndarray:
-    """Over each member and its neighbours, since an estimated error does not cross zero just where the true one does."""
+    """Over each member and its neighbours: an estimated error does not cross zero just where the true one does."""
     taps = np.outer([1, 2, 1], [1, 2, 1])
     total, weight = (ndimage.convolve(np.where(members, part, 0.0), taps) for part in (square, 1))
     return np.where(members, total / np.maximum(weight, 1), square)
