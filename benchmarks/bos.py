@@ -3,6 +3,10 @@
 import multiprocessing
 import resource
 import time
+import warnings
+from dataclasses import replace
+from functools import partial
+from itertools import product
 
 import numpy as np
 import xarray as xr
@@ -13,25 +17,86 @@ import pivuq_steps as steps
 from benchmarks.accuracy import seeds
 from benchmarks.tables import Rows, print_tables
 from pivuq_steps.scores import rms
+from pivuq_steps.synthetic.particles import Scene
 from pivuq_steps.synthetic.schlieren import Blob
-from pivuq_steps.validation.schlieren import PAPERS_FIELD, PAPERS_SETUP, measured_density, true_index
+from pivuq_steps.validation.schlieren import (
+    PAPERS_FIELD,
+    PAPERS_SETUP,
+    measured_density,
+    pattern,
+    traced_vectors,
+    true_index,
+)
+
+_SIDE = 384
+# Gaussians as (share of the excess, σ, offset along x), with lengths in units of the field's size.
+_SHAPES: dict[str, list[tuple[float, float, float]]] = {
+    "one Gaussian": [(1, 1, 0)],
+    "hollow": [(1, 1.2, 0), (-0.7, 0.8, 0)],
+    "hot beside cold": [(1, 0.9, -0.8), (-0.6, 1.1, 0.7)],
+}
+_SIZES = {"narrow": (15, 22), "medium": (25, 38), "reaching the edges": (48, 58)}  # px
+_RECORDINGS = 3
 
 
 def papers_field(rng: np.random.Generator) -> Rows:
-    """The paper's Gaussian field from rendered images, along the centre line"""
-    found = measured_density(PAPERS_FIELD, 600, seeds(rng, 1), PAPERS_SETUP, exact_edges=True).isel(pair=0)
-    line = found.assign(truth=true_index(PAPERS_FIELD, found)).isel(y=found.sizes["y"] // 2)
-    inside = (line.n_low95 <= line.truth) & (line.truth <= line.n_high95)
-    yield [
-        "points within the 95 % band",
-        "largest error, % of the peak",
-        "Monte Carlo against linear sigma, largest, %",
+    """The paper's Gaussian field from 4 ray-traced recordings, with an exact set-up"""
+    vectors, sigma, resolution = traced_vectors(PAPERS_FIELD.deflection, pattern(600), seeds(rng, 4))
+    true_edges = PAPERS_FIELD.index(vectors.x - PAPERS_FIELD.centre[0], vectors.y - PAPERS_FIELD.centre[1])
+    setup = PAPERS_FIELD.setup(reference_edges=PAPERS_SETUP["reference_edges"], monte_carlo={"samples": 500})
+    yield ["reference edges", "largest error, % of the peak", "sigma / error", "total / error"]
+    for name, edges in (("at their true values", true_edges), ("at n0", None)):
+        with warnings.catch_warnings(action="ignore", category=steps.DoubtfulResult):
+            found = steps.reconstruct_density(vectors, sigma, setup, resolution=resolution, edge_excess=edges).compute()
+        error = found.n - true_index(PAPERS_FIELD, found)
+        ratios = (f"{rms(found[part]) / rms(error):.2f}" for part in ("sigma_n", "total_sigma_n"))
+        yield [name, f"{100 * float(abs(error).max()) / PAPERS_FIELD.excess:.2f}", *ratios]
+
+
+def totals(rng: np.random.Generator) -> Rows:
+    """rms uncertainty over rms true error of n, with an exact set-up: median and range over ray-traced scenes"""
+    yield ["method", "field", "scenes", "sigma", "total", "total in 0.7 to 1.4", "points within the total"]
+    for (method, thickness), (name, sizes) in product((("poisson", 0.01), ("abel", None)), _SIZES.items()):
+        scores = []
+        for peak, noise, window, overlap in product((0.4, 3), (0.01, 0.06), (16, 32), (0.5, 0.75)):
+            blobs = _random_field(rng, rng.uniform(*sizes), peak, thickness)
+            scores.append(_scores(blobs, pattern(_SIDE, noise=noise), seeds(rng, _RECORDINGS), window, overlap))
+        sigma, total, inside = np.transpose(scores)
+        spans = (f"{np.median(ratio):.2f} ({ratio.min():.2f} to {ratio.max():.2f})" for ratio in (sigma, total))
+        met = np.sum((total >= 0.7) & (total <= 1.4))
+        yield [method, name, str(len(scores)), *spans, str(met), f"{100 * inside.mean():.0f} %"]
+
+
+def _random_field(rng: np.random.Generator, size: float, peak: float, thickness: float | None) -> list[Blob]:
+    """One of the `_SHAPES` near the image's middle, whose largest deflection is `peak` px."""
+    x, y = _SIDE / 2 + rng.uniform(-10, 10, 2)
+    blobs = [
+        Blob(excess=share, width=width * size, centre=(x + offset * size, y), thickness=thickness)
+        for share, width, offset in _SHAPES[rng.choice(list(_SHAPES))]
     ]
-    yield [
-        f"{int(inside.sum())} of {inside.size}",
-        f"{100 * float(abs(line.n - line.truth).max()) / PAPERS_FIELD.excess:.1f}",
-        f"{100 * float(abs(found.sigma_n / found.sigma_n_linear - 1).max()):.1f}",
-    ]
+    largest = np.hypot(*_deflection(blobs, *np.indices((_SIDE, _SIDE)))).max()
+    return [replace(blob, excess=blob.excess * peak / largest) for blob in blobs]
+
+
+def _deflection(blobs: list[Blob], x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    dx, dy = np.sum([blob.deflection(x, y) for blob in blobs], axis=0)
+    return dx, dy
+
+
+def _scores(blobs: list[Blob], scene: Scene, chosen: list[int], window: int, overlap: float) -> list[float]:
+    """Sigma and the total over the true error, and the share of the points off the reference within the total."""
+    vectors, sigma, resolution = traced_vectors(partial(_deflection, blobs), scene, chosen, window, overlap)
+    first = blobs[0]
+    with warnings.catch_warnings(action="ignore", category=steps.DoubtfulResult):
+        setup = first.setup(monte_carlo={"samples": 200})
+        found = steps.reconstruct_density(vectors, sigma, setup, resolution=resolution).compute()
+    x = found.x / first.object_scale
+    across = (
+        _SIDE - 1 - found.y / first.object_scale - first.centre[1] if first.thickness else found.r / first.object_scale
+    )
+    error = found.n - first.n0 - sum(blob.index(x - blob.centre[0], across) for blob in blobs)
+    inside = (abs(error) <= found.total_sigma_n).where(found.sigma_n > 0).mean()
+    return [rms(found.sigma_n) / rms(error), rms(found.total_sigma_n) / rms(error), float(inside)]
 
 
 def repeated(rng: np.random.Generator) -> Rows:
@@ -77,4 +142,4 @@ def speed(rng: np.random.Generator) -> Rows:
 
 
 if __name__ == "__main__":
-    print_tables([speed, papers_field, repeated], __doc__)
+    print_tables([speed, papers_field, totals, repeated], __doc__)

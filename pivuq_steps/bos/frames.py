@@ -63,9 +63,10 @@ class Frames:
     def placed(self, dx: np.ndarray, dy: np.ndarray, *missed: np.ndarray) -> tuple[np.ndarray, ...]:
         """What placing one pair's vectors in the disturbed frame adds to dx and dy, and what they then miss.
 
-        `missed` is the (dx, dy) that `resolution_error` finds, which leads to the true displacement midway.
+        `missed` is the (dx, dy) that `resolution_error` finds, which leads to the true displacement midway. A rigid
+        shift moves no vector: a shaking camera and a shaking background would ask for opposite moves.
         """
-        given = np.array([dx, dy], float)
+        given = self.without_shift(np.array([dx, dy], float))
         moved = in_disturbed_frame(given, self._y, self._x, WAY_LEFT[self._setup.vectors_at])
         if not missed:
             return *(moved - given), *np.zeros(given.shape)

@@ -48,7 +48,9 @@ def with_totals(result: xr.Dataset, parts: xr.DataArray, included: list[str], le
     return result.assign_attrs(dict(zip(SOURCE_ATTRIBUTES, lists, strict=True)))
 
 
-def physical(result: xr.Dataset, layout: Reconstruction, scale: float, left_column: float, bottom_row: float) -> xr.Dataset:
+def physical(
+    result: xr.Dataset, layout: Reconstruction, scale: float, left_column: float, bottom_row: float
+) -> xr.Dataset:
     """Name the field's dimensions, and place them on the object with y up."""
     result = result.rename(dict(zip("ji", layout.coords, strict=True)))
     meanings = {"x": "position to the right", "y": "position upward", "r": "distance from the axis"}

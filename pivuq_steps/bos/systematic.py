@@ -46,7 +46,7 @@ def systematic_sigmas(
     signed["truncation"], signed["edges"] = _beyond_the_grid(frame, frames, found)
     # Where the field is prescribed, the estimates are zero and stay so.
     free = found.known & ((random_variance > 0) | (signed["edges"] != 0))
-    whole = _averaged(sum(signed.values()) ** 2, free)
+    whole = _averaged(np.sum(list(signed.values()), axis=0) ** 2, free)
     squares = {source: _averaged(error**2, free) for source, error in signed.items()}
     summed = sum(squares.values())
     variances = {source: whole * square / np.where(summed > 0, summed, 1) for source, square in squares.items()}

@@ -155,10 +155,16 @@ def _multi_dt(name: str, facts: Facts) -> str:
 def _bos(name: str, facts: Facts) -> str:
     how = "Abel inversion" if facts["method"] == "abel" else "Poisson integration"
     text = f"The {'mean ' * (facts['frames'] == 'mean')}density of “{name}” was reconstructed by {how}."
-    if facts["sigma_density"] is None or not facts["budget"]:
+    if facts["total_sigma_density"] is None or not facts["sampled"]:
         return f"{text} It has no uncertainty estimate."
-    return (
-        f"{text} Its uncertainty, a median of {number(facts['sigma_density'], 'kg/m^3')}, was found from "
+    text += (
+        f" Its total uncertainty has a median of {number(facts['total_sigma_density'], 'kg/m^3')}. The random and "
+        f"set-up part, a median of {number(facts['sigma_density'], 'kg/m^3')}, was found from "
         f"{'up to ' * (facts['fields'] > 1)}{facts['samples']:,} Monte Carlo samples (Moumen et al. 2022) of these "
-        f"sources: {listed(list(facts['budget']))}. The errors of neighbouring vectors were taken as {facts['errors']}."
+        f"sources: {listed(facts['sampled'])}. The errors of neighbouring vectors were taken as {facts['errors']}."
     )
+    if facts["estimated"]:
+        text += f" The total adds estimates for {listed(facts['estimated'])}."
+    if facts["left_out"]:
+        text += f" It leaves out {listed(facts['left_out'])}."
+    return text

@@ -3,12 +3,16 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from pivuq_steps.bos.steps import reconstruct_density
+from pivuq_steps.datasets.labels import pairs_dataset
 from pivuq_steps.displacement.steps import dewarp, evaluate
+from pivuq_steps.resolution.steps import resolution_error
+from pivuq_steps.synthetic.flows import Flow
 from pivuq_steps.synthetic.particles import Scene
-from pivuq_steps.synthetic.schlieren import Blob
+from pivuq_steps.synthetic.schlieren import Blob, traced_pair
 from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
 from pivuq_steps.validation.scenes import recording
 
@@ -51,6 +55,16 @@ def measured_density(
     sigma = correlation_statistics(dewarp(images, vectors), vectors)
     edges = blob.index(vectors.x - blob.centre[0], vectors.y - blob.centre[1]) if exact_edges else None
     return reconstruct_density(vectors, sigma, setup, edge_excess=edges).compute()
+
+
+def traced_vectors(
+    deflection: Flow, scene: Scene, seeds: Iterable[int], window: int = 32, overlap: float = 0.5
+) -> tuple[xr.Dataset, xr.Dataset, xr.Dataset]:
+    """The vectors of one ray-traced recording per seed, their sigmas, and what their windows miss."""
+    images = pairs_dataset(np.array([traced_pair(deflection, scene, seed=seed) for seed in seeds]))
+    vectors = evaluate(images, windows=(2 * window, window, window), overlap=overlap).compute()
+    sigma = correlation_statistics(dewarp(images, vectors), vectors).compute()
+    return vectors, sigma, resolution_error(images, vectors, sigma).compute()
 
 
 def true_index(blob: Blob, result: xr.Dataset) -> xr.DataArray:

@@ -11,13 +11,15 @@ import pivuq_steps as steps
 from pivuq_steps.datasets.labels import displacement_dataset, displacement_uncertainty, pair_coordinate
 from pivuq_steps.report.bos import bos_subject
 from pivuq_steps.report.case import CaseReport
-from pivuq_steps.report.content import Verdict
+from pivuq_steps.report.content import Concern, Verdict
 from pivuq_steps.report.drawing import styled
 from pivuq_steps.report.maps import mapped
 from pivuq_steps.report.multi_dt import multi_dt_subject
 from pivuq_steps.report.paragraph import paragraphs, references
 from pivuq_steps.report.sampling import LONGEST_SERIES, SAMPLED_PAIRS
 from pivuq_steps.report.wording import number, percent
+from pivuq_steps.synthetic.schlieren import Blob
+from tests.helpers import exact_vectors
 
 STATISTICS = "correlation_statistics"
 GOOD = Verdict("good", "Passed", "", [])
@@ -224,12 +226,33 @@ def test_bos_names_its_largest_source_and_is_no_better_than_its_vectors():
     assert (subject.verdict.label, subject.typical) == ("Converged", "± 0.010 kg/m³")
     assert "largest source is “ambient index n₀”" in subject.verdict.text
     assert "Taken as exact: scale, camera to background" in subject.verdict.text
-    assert figures(subject) == {"density", "sigma_density", "profile_density", "band_density", "budget", "convergence"}
+    assert "Left out: unresolved scales" in subject.verdict.text
+    maps = {"density", "total_sigma_density", "sigma_density"}
+    assert figures(subject) == maps | {"profile_density", "band_density", "budget", "convergence"}
     assert "0.010 kg/m³, was found from 1,000 Monte Carlo samples" in paragraphs([asdict(subject)], "1")[0]
 
     strict = setup | {"monte_carlo": sampling | {"tolerance": 0.001}}
     assert bos_subject("slab", result, strict, GOOD).verdict.label == "Not converged"
     assert bos_subject("slab", result, setup, Verdict("bad", "Failed", "", [])).verdict.level == "bad"
+    warned = Concern("reconstruction", "The pattern moves.", "")
+    unchecked = bos_subject("slab", result, strict, Verdict("unknown", "Not checked", "", []), [warned]).verdict
+    assert (unchecked.level, unchecked.label) == ("unknown", "Not checked")
+
+
+def test_bos_leads_with_the_total():
+    blob = Blob(excess=-3e-5, width=25, centre=(127.5, 127.5), thickness=0.01)
+    exact = exact_vectors(blob.flow, (256, 256))
+    setup = blob.setup(monte_carlo={"samples": 200, "tolerance": 0.1, "errors": "correlated"})
+    sigma = exact.assign(sigma_dx=0 * exact.dx + 1e-4, sigma_dy=0 * exact.dx + 1e-4)
+    result = steps.reconstruct_density(exact, sigma, setup).compute()
+    subject = bos_subject("slab", result, setup, GOOD)
+    total = number(float(result.total_sigma_density.median()), "kg/m^3")
+    assert subject.typical == f"± {total}" != f"± {number(float(result.sigma_density.median()), 'kg/m^3')}"
+    assert "largest source is “truncation”" in subject.verdict.text
+    assert sum(subject.facts["budget"].values()) == pytest.approx(1)
+    text = paragraphs([asdict(subject)], "1")[0]
+    assert f"total uncertainty has a median of {total}" in text
+    assert "It leaves out unresolved scales and peak locking" in text
 
 
 def test_rounding_keeps_its_digits_and_never_claims_all_or_none():

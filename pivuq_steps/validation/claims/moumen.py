@@ -79,12 +79,14 @@ def moumen_chain(numbers: xr.Dataset) -> Claims:
         f"at {forms(100 * inside.mean(_MAP), 0)} % of the whole field's points",
     )
     sigma, error = rms_over(numbers.exact_sigma, "recording", *_MAP), numbers.exact_error
+    total, actual = (rms_over(part, "recording", *_MAP) for part in (numbers.exact_total, error))
     yield Claim(
         "moumen-08",
         "The band accounts for the truncation error",
         "implicitly",
-        f"with an exact set-up, ratio {forms(sigma / rms_over(error, 'recording', *_MAP))}; "
-        f"against the scatter alone {forms(sigma / rms_over(error.std('recording', ddof=1), *_MAP))}",
+        f"with an exact set-up, ratio {forms(sigma / actual)}; "
+        f"against the scatter alone {forms(sigma / rms_over(error.std('recording', ddof=1), *_MAP))}; "
+        f"ratio of the total {forms(total / actual)}",
     )
 
 

@@ -114,7 +114,7 @@ def _source(numbers: xr.Dataset) -> Figure:
 
 def _index(numbers: xr.Dataset) -> Figure:
     figure, ((whole, close, exact),) = sheet(f"{_PAPER}, fig. 8: the refractive index on the centre line", 1, 3)
-    names = ["excess", "excess_low95", "excess_high95", "true_excess", "exact_error", "exact_sigma"]
+    names = ["excess", "excess_low95", "excess_high95", "true_excess", "exact_error", "exact_sigma", "exact_total"]
     line = 1e6 * _centre_line(numbers[names])
     own = line.sel(form="calibrated")
     for axes, part in ((whole, own), (close, own.where(own.true_excess > 0.85 * own.true_excess.max(), drop=True))):
@@ -125,8 +125,9 @@ def _index(numbers: xr.Dataset) -> Figure:
     whole.set(title="with the paper's set-up")
     whole.legend(frameon=False, fontsize="small", loc="lower center")
     close.set(title="its summit")
-    band = norm.ppf(0.975) * np.sqrt((own.exact_sigma**2).mean("recording"))
-    _error_in_band(exact, own.exact_error, -band, band, "95 % band")
+    bands = norm.ppf(0.975) * np.sqrt((own[["exact_sigma", "exact_total"]] ** 2).mean("recording"))
+    exact.fill_between(own.x, -bands.exact_total, bands.exact_total, color="0.92", label="± 1.96 total sigma")
+    _error_in_band(exact, own.exact_error, -bands.exact_sigma, bands.exact_sigma, "95 % band")
     exact.set(title="with an exact set-up, each recording", ylabel="error of n (10⁻⁶)")
     return figure
 

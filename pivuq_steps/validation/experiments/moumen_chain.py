@@ -9,6 +9,7 @@ import xarray as xr
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 
+from pivuq_steps.bos.placement import WAY_LEFT, in_disturbed_frame
 from pivuq_steps.bos.reconstruction import Reconstruction
 from pivuq_steps.bos.steps import reconstruct_density
 from pivuq_steps.displacement.steps import dewarp, evaluate
@@ -16,6 +17,7 @@ from pivuq_steps.errors import DoubtfulResult
 from pivuq_steps.propagation.derivatives import divergence
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation
 from pivuq_steps.propagation.velocity import velocity
+from pivuq_steps.resolution.steps import resolution_error
 from pivuq_steps.scores import rms
 from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
 from pivuq_steps.uncertainty.methods.moment_of_correlation import moment_of_correlation
@@ -44,7 +46,8 @@ _VARIABLES = {
     "excess_low95": (_MAP, "2.5 % point of n - n0", "1"),
     "excess_high95": (_MAP, "97.5 % point of n - n0", "1"),
     "exact_error": ("form recording y x", "error of n with an exact set-up", "1"),
-    "exact_sigma": ("form recording y x", "its standard uncertainty", "1"),
+    "exact_sigma": ("form recording y x", "its sampled standard uncertainty", "1"),
+    "exact_total": ("form recording y x", "its total standard uncertainty", "1"),
 }
 
 
@@ -61,7 +64,8 @@ def measure(*, seed: int, samples: Sequence[int], recordings: int) -> xr.Dataset
             "independent",
         ),
     }
-    found = [_chain(vectors, *forms[form], samples) for form in FORMS]
+    resolution = resolution_error(images, vectors, forms["calibrated"][0])
+    found = [_chain(vectors, resolution, *forms[form], samples) for form in FORMS]
     x, y = (vectors[dim].values - centre for dim, centre in zip("xy", FIELD.centre, strict=True))
     y = -y[::-1]
     excess, squared = FIELD.index(x, y[:, None]), (x**2 + y[:, None] ** 2) / FIELD.width**2
@@ -80,7 +84,12 @@ def measure(*, seed: int, samples: Sequence[int], recordings: int) -> xr.Dataset
 
 
 def _chain(
-    vectors: xr.Dataset, sigma: xr.Dataset, correlation: ErrorCorrelation, draws: str, samples: Sequence[int]
+    vectors: xr.Dataset,
+    resolution: xr.Dataset,
+    sigma: xr.Dataset,
+    correlation: ErrorCorrelation,
+    draws: str,
+    samples: Sequence[int],
 ) -> dict[str, Any]:
     """One form's `_VARIABLES`."""
 
@@ -95,10 +104,10 @@ def _chain(
     exact = FIELD.setup(reference_edges=PAPERS_SETUP["reference_edges"])
     runs = [sampled(exact, count, reconstruction=_differences) for count in samples]
     source = sampled(PAPERS_SETUP | {"n0": FIELD.n0}, samples[-1], reconstruction=_differences)
-    linear = divergence(velocity(vectors, sigma), correlation).isel(pair=0)
+    linear = divergence(velocity(_placed(vectors.isel(pair=[0])), sigma.isel(pair=[0])), correlation).isel(pair=0)
     edges = FIELD.index(vectors.x - FIELD.centre[0], vectors.y - FIELD.centre[1])
     index = sampled(PAPERS_SETUP, samples[-1], edge_excess=edges)
-    repeated = sampled(exact, 500, slice(None), edge_excess=edges)
+    repeated = sampled(exact, 500, slice(None), edge_excess=edges, resolution=resolution)
     return {
         "sigma_displacement": rms(sigmas(sigma)),
         "divergence": linear.divergence,
@@ -113,7 +122,15 @@ def _chain(
         **{f"excess{part}": index[f"n{part}"] - FIELD.n0 for part in ("", "_low95", "_high95")},
         "exact_error": repeated.n - true_index(FIELD, repeated),
         "exact_sigma": repeated.sigma_n,
+        "exact_total": repeated.total_sigma_n,
     }
+
+
+def _placed(vectors: xr.Dataset) -> xr.Dataset:
+    """One pair's vectors where `reconstruct_density` places them."""
+    given = np.array([vectors.dx[0], vectors.dy[0]])
+    dx, dy = in_disturbed_frame(given, vectors.y.values, vectors.x.values, WAY_LEFT["midway"])
+    return vectors.assign(dx=vectors.dx.copy(data=dx[None]), dy=vectors.dy.copy(data=dy[None]))
 
 
 def _differences(y: np.ndarray, x: np.ndarray, sigma: np.ndarray) -> Reconstruction:
