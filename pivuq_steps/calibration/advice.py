@@ -112,7 +112,9 @@ def _of_small_scales(diagnostics: xr.Dataset, calibration: xr.Dataset | None) ->
         )
 
 
-def _from_twin(calibration: xr.Dataset, noise_share: float, imported: bool, method: str, form: str | None) -> Iterator[Finding]:
+def _from_twin(
+    calibration: xr.Dataset, noise_share: float, imported: bool, method: str, form: str | None
+) -> Iterator[Finding]:
     if (diameter := float(calibration.particle_diameter)) < 1.5:
         yield (
             "small particles",

@@ -136,7 +136,9 @@ def _unresolved(displacement: xr.Dataset, uncertainty: xr.Dataset) -> xr.DataArr
     height, width = sides(window)
     y, x = (displacement[dim].values - displacement[dim].values[0] for dim in VECTORS)
     shape = (int(y[-1] + height - 0.5) + 1, int(x[-1] + width - 0.5) + 1)
-    grid = grid_at(y + (height - 1) / 2, x + (width - 1) / 2, shape, window, displacement.attrs.get("weighting", "square"))
+    grid = grid_at(
+        y + (height - 1) / 2, x + (width - 1) / 2, shape, window, displacement.attrs.get("weighting", "square")
+    )
     smoothing = [axis.window / 2 / axis.step for axis in (grid.y, grid.x)]
 
     def squares(dx: np.ndarray, dy: np.ndarray, sigma_dx: np.ndarray, sigma_dy: np.ndarray) -> tuple[np.ndarray, ...]:

@@ -96,7 +96,9 @@ def _fill(result: xr.Dataset, twins: list[Twin], evaluation: Evaluator, size: in
     images = pairs_dataset(np.array(rendered)).chunk(pair=repeats)
     vectors = evaluation(images).compute()
     truth = np.array([flow(*np.meshgrid(vectors.x, vectors.y)) for flow, _ in recipes]).swapaxes(0, 1)
-    rim = max(round(sides(vectors.window)[1] / 2 / result.vector_spacing), 1)  # a twin has far more edge than a recording
+    rim = max(
+        round(sides(vectors.window)[1] / 2 / result.vector_spacing), 1
+    )  # a twin has far more edge than a recording
     inner = np.s_[..., rim:-rim, rim:-rim]
     padded = np.full(truth.shape, np.nan)
     padded[inner] = np.where(vectors.flag == Flag.MEASURED, np.array([vectors.dx, vectors.dy]) - truth, np.nan)[inner]

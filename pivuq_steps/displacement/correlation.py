@@ -89,7 +89,10 @@ def whiten(spectra: np.ndarray, gain: np.ndarray) -> np.ndarray:
 
 def window_corners(grid: Grid, size: Window) -> np.ndarray:
     """The first row and column of a box of this `size` about each centre, in row-major order."""
-    tops, lefts = (np.floor(axis.centres - side / 2 + 1).astype(np.int64) for axis, side in zip((grid.y, grid.x), sides(size), strict=True))
+    tops, lefts = (
+        np.floor(axis.centres - side / 2 + 1).astype(np.int64)
+        for axis, side in zip((grid.y, grid.x), sides(size), strict=True)
+    )
     return np.stack(np.meshgrid(tops, lefts, indexing="ij"), -1).reshape(-1, 2)
 
 

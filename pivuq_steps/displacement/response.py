@@ -68,7 +68,9 @@ def _squared_taps(grid: Grid) -> list[tuple[float, sparse.csr_array, sparse.csr_
     ]
 
 
-def noise_correlation(spacing: tuple[float, float], window: Window, weighting: Weighting, *, restore: bool) -> np.ndarray:
+def noise_correlation(
+    spacing: tuple[float, float], window: Window, weighting: Weighting, *, restore: bool
+) -> np.ndarray:
     """The correlation of the noise at lags of 0, 1, ... vectors in (y, x), far from the image's edges.
 
     It is that of restored vectors or, without `restore`, of plain window means.

@@ -1,6 +1,5 @@
 """Interrogation windows on a regular grid, and the linear maps between that grid and the pixels."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Literal
@@ -11,7 +10,8 @@ from scipy import sparse
 from pivuq_steps.displacement.sizes import Window, require_fit, sides
 from pivuq_steps.errors import InputError
 
-Weighting = Literal["square", "gaussian"]SMALLEST_WINDOW = 8
+Weighting = Literal["square", "gaussian"]
+SMALLEST_WINDOW = 8
 
 
 @dataclass(frozen=True)

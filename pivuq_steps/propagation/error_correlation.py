@@ -44,7 +44,10 @@ class ErrorCorrelation:
         if "window" not in displacement.attrs:
             return cls.from_lags([1])
         window, weighting = displacement.attrs["window"], displacement.attrs.get("weighting", "square")
-        dy, dx = (spacing(displacement[dim]) if displacement.sizes[dim] > 1 else side for dim, side in zip("yx", sides(window), strict=True))
+        dy, dx = (
+            spacing(displacement[dim]) if displacement.sizes[dim] > 1 else side
+            for dim, side in zip("yx", sides(window), strict=True)
+        )
         return cls(
             noise_correlation((dy, dx), window, weighting, restore=displacement.attrs.get("source") == "evaluated")
         )

@@ -31,7 +31,9 @@ def matched_particles(match: Match) -> FoundParticles:
     """Find the peaks of the frames' product, and locate each in both frames by a three-point Gaussian fit."""
     pair, grid = match.pair, match.grid
     corners = window_corners(grid, grid.window)
-    dark = np.array([_dark_levels(frame, corners, *sides(grid.window)).reshape(grid.shape) for frame in (pair.a, pair.b)])
+    dark = np.array(
+        [_dark_levels(frame, corners, *sides(grid.window)).reshape(grid.shape) for frame in (pair.a, pair.b)]
+    )
     rows, columns = (
         np.clip(np.rint((np.arange(axis.size) - axis.first) / axis.step), 0, axis.count - 1).astype(np.int64)
         for axis in (grid.y, grid.x)
