@@ -25,6 +25,8 @@ benchmarks: $(READY) .venv/.dev
 	$(BIN)/python -m benchmarks.first_result
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.accuracy
+	$(BIN)/python -m benchmarks.lasting
+	$(BIN)/python -m benchmarks.verdicts
 	$(BIN)/python -m benchmarks.methods
 	$(BIN)/python -m benchmarks.resolution
 	$(BIN)/python -m benchmarks.multi_dt

@@ -1,7 +1,6 @@
 """The report's verdicts on good and bad recordings whose true errors are known. Prints a Markdown table."""
 
 import warnings
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,16 +10,18 @@ import xarray as xr
 import pivuq_steps as steps
 from benchmarks.tables import Rows, print_tables
 from pivuq_steps.calibration.evaluated_twin import evaluated_twin
-from pivuq_steps.calibration.trials import calibration_of, trial
+from pivuq_steps.calibration.trials import calibration_of, forms_behind, trial
 from pivuq_steps.datasets.labels import pairs_dataset
 from pivuq_steps.report.case import CaseReport
 from pivuq_steps.report.content import Verdict
 from pivuq_steps.synthetic import Flow, Scene, render_pair, superposed, turbulence, uniform, vortex
 from pivuq_steps.synthetic.flows import linear, shear_layer
+from pivuq_steps.uncertainty.per_vector import Form
 from pivuq_steps.validation.scenes import errors
 
 _SIDE = 320
 _METHOD = "correlation_statistics"
+_WINDOWS = (64, 32, 32)
 _USUAL = Scene(shape=(_SIDE, _SIDE), out_of_plane=0.1, read_noise=10, offset=100)
 _DRIFT = uniform(2.3, -1.4)
 _MIDDLE = (_SIDE / 2, _SIDE / 2)
@@ -87,26 +88,28 @@ BAD = {
 }
 
 
-def judged(images: xr.Dataset, flow: Flow, windows: Sequence[int] = (64, 32, 32)) -> tuple[Verdict, float]:
+def judged(
+    images: xr.Dataset, flow: Flow, *, method: str = _METHOD, form: Form = "calibrated", resolution: bool = True
+) -> tuple[Verdict, float]:
     """The verdict that a run would reach, and the rms total over the rms true error of the measured vectors."""
-    vectors = steps.evaluate(images, windows=windows)
-    sigma = steps.correlation_statistics(steps.dewarp(images, vectors), vectors)
-    resolution = steps.resolution_error(images, vectors, sigma)
+    vectors = steps.evaluate(images)
     with warnings.catch_warnings(action="ignore", category=steps.DoubtfulResult):
-        twin = evaluated_twin(images, windows=windows, seed=0)
-    calibration = calibration_of(twin, [trial(twin, _METHOD, ["calibrated"])])
-    fields = steps.velocity(vectors, sigma, resolution=resolution, calibration=calibration)
+        twin = evaluated_twin(images, windows=_WINDOWS, seed=0)
+    calibration = calibration_of(twin, [trial(twin, method, forms_behind(method, form))])
+    sigma = getattr(steps, method)(steps.dewarp(images, vectors), vectors, calibration, form=form)
+    missed = steps.resolution_error(images, vectors) if resolution else None
+    fields = steps.velocity(vectors, sigma, resolution=missed, calibration=calibration)
     for derivative in (steps.vorticity, steps.divergence):
         fields = fields.assign(derivative(fields, steps.ErrorCorrelation.of(vectors)))
     stores = {
         "displacement": vectors,
-        _METHOD: sigma,
+        method: sigma,
         "calibration": calibration,
         "fields": fields,
         "statistics": steps.statistics(fields).compute(),
-        "diagnostics": steps.diagnose(vectors, sigma, images, resolution=resolution),
+        "diagnostics": steps.diagnose(vectors, sigma, images, resolution=missed),
     }
-    settings = {"displacement": {"windows": windows}, "fields": {"propagate": _METHOD, "error_correlation": None}}
+    settings = {"displacement": {"windows": _WINDOWS}, "fields": {"propagate": method, "error_correlation": None}}
     total = np.array([fields.total_sigma_u, fields.total_sigma_v])[:, :, ::-1]
     return CaseReport(stores, settings).verdict(), steps.rms_ratio(errors(vectors, flow), total)
 

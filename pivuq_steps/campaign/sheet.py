@@ -13,7 +13,7 @@ from pivuq_steps.settings.quantities import RATES, SCALES, TIMES, plain_unit
 
 _NAME_COLUMNS = ("case", "name")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
-_QUANTITIES = {"scale": SCALES, "dt": TIMES, "rate": RATES}
+_QUANTITIES = {"scale": SCALES, "dt": TIMES, "rate": RATES, "sigma_scale": SCALES, "sigma_dt": TIMES}
 _WORDS = ("pairing", "order", "vectors.units", "vectors.y_axis", "vectors.v_axis", "vectors.zeros", "vectors.weighting")
 _HEADING = re.compile(r"\s*(.*?)\s*(?:[\[(]\s*(.*?)\s*[\])])?\s*", re.DOTALL)
 
@@ -75,6 +75,8 @@ def _value(key: str, unit: str | None, cell: str, where: str) -> Any:
         return _with_usual_case(f"{cell} {unit}" if unit and cell[-1].isdigit() else cell, _QUANTITIES[key])
     if key in ("vectors.window", "skip_first") and re.fullmatch(r"\d+([.,]0*)?", cell):
         return int(re.split("[.,]", cell)[0])
+    if key == "evaluation.windows" and re.fullmatch(r"[\d\s,/\[\]]+", cell) and cell.count("[") < 2:
+        return list(map(int, re.findall(r"\d+", cell)))
     return cell.lower() if key in _WORDS else cell
 
 

@@ -19,8 +19,9 @@ from pivuq_steps.io.recording import first_and_last
 from pivuq_steps.io.vectors import load_fields
 from pivuq_steps.runner.survey import TARGET_RULE
 
-_VECTOR_BYTES = {"displacement": 9, "correlation_statistics": 16, "snr": 52, "image_matching": 12}  # others: two sigmas
-_FIELD_BYTES, _STATISTICS_BYTES, _BOS_BYTES = 33, 290, 120
+# Other methods have two sigmas.
+_VECTOR_BYTES = {"displacement": 9, "correlation_statistics": 16, "snr": 52, "image_matching": 12, "resolution": 36}
+_FIELD_BYTES, _STATISTICS_BYTES, _BOS_BYTES = 137, 1000, 200
 
 
 def checked(plan: Plan) -> Iterator[str]:
@@ -34,7 +35,7 @@ def checked(plan: Plan) -> Iterator[str]:
                     raise error
                 yield f"{name}: to be skipped: {error}"
             vectors, source = _vectors(plan, name)
-        stores = ["displacement", *plan.methods(name)]
+        stores = ["displacement", *plan.methods(name), *(["resolution"] if plan.estimates_resolution(name) else [])]
         frames = sum(
             len(recording) if bos.frames == "each" else 1 for bos in plan.campaign.bos.values() if bos.case == name
         )

@@ -1,7 +1,9 @@
 """The density fields of one BOS measurement."""
 
 from pivuq_steps.bos.steps import reconstruct_density
+from pivuq_steps.jobs.findings import twin_findings
 from pivuq_steps.jobs.job import Job
+from pivuq_steps.propagation.bias import locking_bias
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation
 
 
@@ -9,8 +11,16 @@ def run(job: Job) -> None:
     settings = job.settings
     lags = settings.pop("error_correlation")
     correlation = None if lags is None else ErrorCorrelation.from_lags(lags)
+    displacement = job.open("displacement")
     job.write(
-        reconstruct_density(job.open("displacement"), job.open("uncertainty"), correlation=correlation, **settings)
+        reconstruct_density(
+            displacement,
+            job.open("uncertainty"),
+            resolution=job.open("resolution") if "resolution" in job.inputs else None,
+            bias=locking_bias(displacement, twin_findings(job)),
+            correlation=correlation,
+            **settings,
+        )
     )
 
     result = job.open_unchunked(str(job.output))[["n", "sigma_n", "trace_precision"]].chunk(pair=1)

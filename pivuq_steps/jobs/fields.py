@@ -3,6 +3,7 @@
 import xarray as xr
 
 from pivuq_steps.displacement.screened import without_pairs
+from pivuq_steps.jobs.findings import twin_findings
 from pivuq_steps.jobs.job import Job
 from pivuq_steps.propagation.derivatives import divergence, vorticity
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation
@@ -40,10 +41,3 @@ def error_correlation(job: Job, displacement: xr.Dataset) -> ErrorCorrelation:
     if twin is not None and displacement.source == "evaluated" and twin.error_correlation.notnull().all():
         return ErrorCorrelation.from_calibration(twin)
     return ErrorCorrelation.of(displacement)
-
-
-def twin_findings(job: Job) -> xr.Dataset | None:
-    """What the twin has shown, without its images and vectors."""
-    if "twin" not in job.inputs:
-        return None
-    return job.open_unchunked(job.inputs["twin"]).drop_dims(["pair", "y", "x"], errors="ignore").load()

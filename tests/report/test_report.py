@@ -40,7 +40,7 @@ def vectors(pairs=64, shape=(4, 5), shift=3.0, sigma=0.05, source="evaluated", s
 def twin(ratio=1.02, coverage=0.67, mismatch=1.1):
     labels = {"estimator": [STATISTICS, "snr", "image_matching"], "form": ["calibrated", "paper"]}
     ones = xr.DataArray(np.ones((3, 2)), labels)
-    scores = {"rms_ratio": ratio * ones, "coverage": coverage * ones}
+    scores = {"total_rms_ratio": ratio * ones, "total_coverage": coverage * ones}
     traits = {"mismatch_ratio": mismatch, "particle_diameter": 3.0, "jitter": 0.0, "error_correlation": 0 * ratio + 1}
     return xr.Dataset(scores | traits)
 

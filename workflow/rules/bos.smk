@@ -1,3 +1,10 @@
+def estimated_errors(w):
+    """What the case's images tell of the errors that sigma leaves out."""
+    case = campaign.bos[w.name].case
+    twin = {"twin": f"cases/{case}/twin/twin.zarr"} if plan.has_images(case) else {}
+    return twin | {"resolution": f"cases/{case}/resolution.zarr"} if plan.estimates_resolution(case) else twin
+
+
 def bos_settings(w):
     measurement = campaign.bos[w.name]
     case = cases[measurement.case]
@@ -13,6 +20,7 @@ def bos_settings(w):
 rule bos:
     """Refractive index and density with Monte Carlo uncertainty (Moumen et al. 2022)."""
     input:
+        unpack(estimated_errors),
         displacement=lambda w: f"cases/{campaign.bos[w.name].case}/displacement.zarr",
         uncertainty=lambda w: propagated_sigmas(campaign.bos[w.name].case),
     output:

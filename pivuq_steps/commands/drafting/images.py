@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 
+from pivuq_steps.commands.drafting.background import removable_static_share
 from pivuq_steps.commands.drafting.draft import SCALE_AND_DT, Draft, quoted
 from pivuq_steps.commands.drafting.guesses import Guess, are_first_and_second, guess_pairing, guess_reference
 from pivuq_steps.commands.drafting.survey import Survey
@@ -104,6 +105,9 @@ def _draft(guess: Guess, found: Survey, home: Path, takes_masks: bool) -> Draft:
         draft.said += [first_and_last(pairs.pairs), *guess.remarks, *pairs.doubts]
         if takes_masks:
             _take_masks(draft, found, pairs)
+        if not guess.reference and (share := attempt(removable_static_share, pairs.pairs, pairs.shape)):
+            draft.lines.append("background: minimum # a pattern in these frames stands still")
+            draft.said.append(f"{share:.0%} of the fine contrast stands still, so the minimum will be subtracted")
     if has_mosaic(read_frame(Frame(guess.series.files[0], 0))):
         draft.lines.append("mosaic: true # the frames show a colour sensor's 2 × 2 pattern, which is balanced out")
         draft.said.append("the frames show a colour sensor's 2 × 2 pattern, which will be balanced out")

@@ -1,0 +1,54 @@
+"""Each verdict, reached from rendered images whose true errors are known."""
+
+
+import pytest
+
+from benchmarks.verdicts import BAD, GOOD, Recording, judged, topics
+
+pytestmark = pytest.mark.slow
+
+
+def verdict_on(recording, **options):
+    return judged(recording.images(seed=11, pairs=3), recording.flow, **options)
+
+
+@pytest.mark.parametrize("name", ["noisy images", "fine turbulence"])
+def test_a_good_recording_passes_and_its_total_is_right(name):
+    verdict, ratio = verdict_on(GOOD[name])
+    assert 0.85 < ratio < 1.15
+    assert (verdict.label, topics(verdict)) == ("Passed, with warnings", [])  # that three pairs are few
+    assert ("does not test that part" in verdict.text) == ("turbulence" in name)
+
+
+@pytest.mark.parametrize(
+    ("name", "label", "cause"),
+    [
+        ("faint speckle, 0.9 px shift", "Passed, with warnings", "static pattern"),
+        ("dirt in one place", None, "static pattern"),
+        ("half unlit", None, "unlit region"),
+        ("50 % shear", "Not checked", "outliers"),
+        ("a shift beyond the first window", "No vectors", "no vectors"),
+    ],
+)
+def test_a_wrong_total_comes_with_its_cause(name, label, cause):
+    verdict, ratio = verdict_on(BAD[name])
+    assert not 0.75 < ratio < 1.4
+    assert cause in topics(verdict)
+    assert verdict.label == (label or verdict.label) != "Passed"
+    assert not any("smaller" in concern.remedy for concern in verdict.concerns)
+
+
+@pytest.mark.parametrize(
+    ("recording", "options", "label"),
+    [
+        (Recording(), {"method": "snr"}, "Scaled to twin"),
+        (GOOD["fine turbulence"], {"method": "snr"}, "Unreliable"),
+        (GOOD["fine turbulence"], {"resolution": False}, "Inconclusive"),
+        (GOOD["clean images"], {"method": "snr", "form": "paper"}, "Failed"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_check_that_is_none_or_fails_says_so(recording, options, label):
+    verdict, _ = verdict_on(recording, **options)
+    assert verdict.label == label
+    assert ("leaves out unresolved scales" in verdict.text) == ("resolution" in options)
