@@ -85,7 +85,7 @@ def verdict(facts: Facts, concerns: list[Concern]) -> Verdict:
         f"{percent(facts['coverage'])} of the errors lie within them (ideally 1 and 68 %)"
     )
     sentences = [_typical(facts), check.format(score=score, mismatch=number(facts["mismatch_ratio"]))]
-    if (share := facts["shares"].get("velocity", {}).get("resolution", 0)) >= 0.01:
+    if (share := facts["shares"].get("velocity", {}).get("resolution", 0)) >= 0.05:
         sentences.append(
             f"Unresolved scales make {percent(share)} of the variance. The twin has none, so it does not test that "
             "part, which is estimated from the real images."

@@ -59,4 +59,4 @@ def test_exports_read_back_equal(tmp_path, name, make, keys):
     for key in keys:
         np.testing.assert_array_equal(found[key].astype(dataset[key].dtype), dataset[key].values[1].ravel())
     if name in ("csv", "tecplot"):
-        assert list(found)[2:4] == keys[:2]
+        assert list(found)[2:5] == [keys[0], f"total_{keys[1]}", keys[1]]

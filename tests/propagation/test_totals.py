@@ -28,7 +28,7 @@ def test_the_total_adds_the_resolution_and_fills_in_for_a_missing_sigma():
     np.testing.assert_allclose(fields.sigma_u[0, 0, :2], [np.nan, 3])
     np.testing.assert_allclose(fields.total_sigma_u[0, 0, :2], [8.5, 5])
     np.testing.assert_allclose([fields.missed_u.mean(), fields.missed_v.mean()], [1, -2])
-    assert (fields.sources_included, fields.sources_left_out) == ("random resolution", "")
+    assert (fields.sources_included, fields.sources_left_out) == ("random resolution", "bias setup")
     np.testing.assert_allclose(steps.vorticity(fields, INDEPENDENT).resolution_sigma_vorticity[0, 3, 3], 0.03 / 0.2)
     with pytest.raises(steps.InputError, match="other vectors"):
         steps.velocity(vectors, sigma, resolution=resolution_of(vectors).isel(x=slice(1, None)))
@@ -43,7 +43,7 @@ def test_without_an_estimate_the_total_is_sigma_and_says_what_it_leaves_out():
         np.testing.assert_array_equal(fields[f"total_sigma_{name}"], fields[f"sigma_{name}"])
     found = steps.statistics(fields).compute()
     for result in (fields, found, steps.spatial_average(fields, INDEPENDENT)):
-        assert (result.sources_included, result.sources_left_out) == ("random", "resolution")
+        assert (result.sources_included, result.sources_left_out) == ("random", "resolution bias setup")
         sigmas = [name for name in result.data_vars if name.startswith("sigma_") and "n_eff" not in name]
         assert all(f"total_{name}" in result for name in sigmas)
     assert found.R_uu_unresolved.isnull().all()

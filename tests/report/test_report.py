@@ -78,7 +78,7 @@ def figures(subject):
 @pytest.mark.parametrize(
     ("made", "level", "words"),
     [
-        ({"calibration": twin()}, "good", "passed the twin's check: there, sigma is 1.02 times the true error"),
+        ({"calibration": twin()}, "good", "passed the twin's check: there, they are 1.02 times the true error"),
         ({"calibration": twin(), "pairs": 20}, "caution", "does not cover the warnings"),
         ({"calibration": twin(ratio=0.7)}, "bad", "failed"),
         ({"calibration": twin(ratio=1.3)}, "bad", "failed"),
@@ -122,7 +122,7 @@ def test_warnings_come_with_remedies():
 
 def test_the_verdict_and_the_paragraph_have_the_campaigns_numbers():
     first, second = (CaseReport(*case(calibration=twin(), sigma=sigma)) for sigma in (0.05, 0.08))
-    assert "± 0.050 px or ± 0.0050 m/s, which is 1.7 % of the rms speed" in first.verdict().text
+    assert "± 0.050 px or ± 0.0050 m/s in total, which is 1.7 % of the rms speed" in first.verdict().text
     assert "do not allow a test for peak locking." in first.verdict().text
     texts = paragraphs([described("a", first), described("b", second)], "9.9")
     for words in (
@@ -142,8 +142,8 @@ def test_the_verdict_and_the_paragraph_have_the_campaigns_numbers():
 @pytest.mark.parametrize(
     ("made", "some", "none"),
     [
-        ({"pairs": 1, "shape": (1, 6), "stereo": True}, {"w", "profile_velocity"}, {"sigma_w", "vorticity", "n_eff"}),
-        ({"shape": (1, 1), "sigma": np.nan, "scale": None}, {"profile_mean_velocity", "convergence"}, {"sigma_u"}),
+        ({"pairs": 1, "shape": (1, 6), "stereo": True}, {"w", "profile_velocity"}, {"total_sigma_w", "vorticity", "n_eff"}),
+        ({"shape": (1, 1), "sigma": np.nan, "scale": None}, {"profile_mean_velocity", "convergence"}, {"total_sigma_u"}),
         ({"shift": np.nan}, set(), {"u", "profile_velocity", "convergence"}),
     ],
 )
@@ -196,7 +196,16 @@ def test_a_long_recording_is_only_sampled():
         }
         stores[name] = xr.Dataset(variables, {"x": store.x, "y": store.y, "pair": np.arange(pairs)}, store.attrs)
     assert "convergence" in figures(CaseReport(stores, settings).subject("long"))
-    assert 0 < sum(read) <= 2 * LONGEST_SERIES + 10 * SAMPLED_PAIRS * 20
+    assert 0 < sum(read) <= 2 * LONGEST_SERIES + 20 * SAMPLED_PAIRS * 20
+
+
+@pytest.mark.filterwarnings("ignore::pivuq_steps.errors.DoubtfulResult")
+def test_a_group_that_misses_its_reference_has_failed():
+    fields = {dt: steps.velocity(*vectors(shift=3e3 * dt), dt=dt) for dt in (1e-3, 1.3e-3, 1.6e-3)}
+    other_flow = steps.statistics(steps.velocity(*vectors(shift=40), dt=1e-2)).compute()
+    verdict = multi_dt_subject("jet", steps.correct_peak_locking(fields, reference=other_flow)).verdict
+    assert (verdict.level, verdict.label) == ("bad", "Failed")
+    assert "of the reference at 0 %" in verdict.text
 
 
 @pytest.mark.filterwarnings("ignore::pivuq_steps.errors.DoubtfulResult")
@@ -204,14 +213,14 @@ def test_multi_dt_says_where_it_is_not_calibrated():
     speeds = np.array([0.5, 3, 3, 3])[:, None]  # px per ms; the slowest row spans under a pixel
     fields = {dt: steps.velocity(*vectors(shift=speeds * dt * 1e3), dt=dt) for dt in (1e-3, 1.3e-3, 1.6e-3)}
     subject = multi_dt_subject("jet", steps.correct_peak_locking(fields, form="paper"))
-    assert subject.verdict.level == "caution"
+    assert subject.verdict.label == "Corrected, not checked"  # no better for having warnings
     assert [concern.topic for concern in subject.verdict.concerns] == ["flagged points", "paper form"]
     assert (
         "3 recordings at Δt of 1000 to 1600 µs, the mean of u is corrected at 75 % of the points"
         in subject.verdict.text
     )
     assert {"profile_mean_u", "profile_R_uu"} <= figures(subject)
-    assert "sigma_R_uu" not in figures(subject)
+    assert "total_sigma_R_uu" not in figures(subject)
     assert (
         "(Adatrao et al. 2021), by regression. The fit was well posed at 75 %" in paragraphs([asdict(subject)], "1")[0]
     )

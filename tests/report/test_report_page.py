@@ -97,7 +97,7 @@ def test_fifty_cases_start_as_one_line_each(results):
     text = page([results / "report/cases" / NAME] * 50, home=results, title="many", version="1")
     assert "Not checked: 50" in text
     assert not re.search("<details[^>]* open", text)
-    assert text.count("Each vector&#39;s uncertainty was") == 1
+    assert text.count("Its random part was") == 1
 
 
 def test_each_warning_is_shown_once_and_many_are_counted():

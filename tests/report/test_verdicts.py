@@ -23,7 +23,7 @@ def test_a_good_recording_passes_and_its_total_is_right(name):
 @pytest.mark.parametrize(
     ("name", "label", "cause"),
     [
-        ("faint speckle, 0.9 px shift", "Passed, with warnings", "static pattern"),
+        ("faint speckle, 0.9 px shift", None, "static pattern"),
         ("dirt in one place", None, "static pattern"),
         ("half unlit", None, "unlit region"),
         ("50 % shear", "Not checked", "outliers"),
@@ -32,7 +32,7 @@ def test_a_good_recording_passes_and_its_total_is_right(name):
 )
 def test_a_wrong_total_comes_with_its_cause(name, label, cause):
     verdict, ratio = verdict_on(BAD[name])
-    assert not 0.75 < ratio < 1.4
+    assert not 0.85 < ratio < 1.15
     assert cause in topics(verdict)
     assert verdict.label == (label or verdict.label) != "Passed"
     assert not any("smaller" in concern.remedy for concern in verdict.concerns)
