@@ -19,6 +19,7 @@ from pydantic import (
 )
 
 from pivuq_steps.bos.setup import PixelRange
+from pivuq_steps.campaign.evaluation import Evaluation, Weighting
 from pivuq_steps.errors import InputError, concerning
 from pivuq_steps.io.pairing import Pairing
 from pivuq_steps.io.selection import Order
@@ -49,7 +50,6 @@ Positive = Field(gt=0)
 Name = Annotated[str, AfterValidator(_folder_name)]
 File = Annotated[str, Field(min_length=1)]
 Patterns = Annotated[list[File], Field(min_length=1), BeforeValidator(as_list, json_schema_input_type=str | list[str])]
-Weighting = Literal["square", "gaussian"]
 Position = Annotated[float, _quantity(LENGTHS)]
 Positions = Annotated[
     list[Position],
@@ -170,6 +170,8 @@ class Case(Settings):
     """Whether to name and leave out [pairs that are no measurement](recordings.md#pairs-that-are-no-measurement)."""
     background: File | None = None
     """What to subtract from each frame: `minimum` or `mean` over the pairs, or an image."""
+    evaluation: Evaluation | None = None
+    """Any keys of the campaign's `evaluation`, for this case alone."""
     vectors: Vectors | None = None
     """Import vectors instead of evaluating; `images` is then optional."""
     averages: dict[Name, Region] = {}

@@ -3,7 +3,7 @@
 import difflib
 import math
 from collections import Counter
-from itertools import combinations
+from itertools import combinations, pairwise
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -15,33 +15,18 @@ from pydantic import (
 )
 
 from pivuq_steps.bos.setup import Setup
-from pivuq_steps.campaign.case import Case, File, Name, Positive, Weighting
+from pivuq_steps.campaign.case import Case, File, Name
+from pivuq_steps.campaign.evaluation import Evaluation
 from pivuq_steps.errors import InputError, concerning
 from pivuq_steps.settings.base import Settings, as_list
 from pivuq_steps.uncertainty.methods import METHODS
 
-Window = Annotated[int, Field(ge=8, le=1024, strict=True)]
 Form = Literal["calibrated", "paper"]
 if TYPE_CHECKING:
     Method = str
     Propagated = str
 else:
     Method, Propagated = Literal[METHODS], Literal[*METHODS, "imported"]
-
-
-class Evaluation(Settings):
-    """Multi-pass cross-correlation."""
-
-    windows: Annotated[
-        list[Window], Field(min_length=1), BeforeValidator(as_list, json_schema_input_type=int | list[int])
-    ] = [64, 32, 32]
-    """The window of each pass in px. The first should be four times the largest displacement; repeat the last."""
-    overlap: Annotated[float, Field(ge=0, lt=1)] = 0.5
-    """The share of its width that a window has in common with the next."""
-    weighting: Weighting = "square"
-    """`gaussian` has the same resolution as `square`, with soft edges."""
-    outlier_threshold: Annotated[float, Positive] = 2.0
-    """The normalised median test's limit."""
 
 
 class Dewarp(Settings):
@@ -135,8 +120,12 @@ class MultiDt(Settings):
     form: Form = "calibrated"
     """`paper` is the published regression, whose intervals are not calibrated."""
 
+    @property
+    def members(self) -> list[str]:
+        return [*self.cases, *filter(None, [self.reference])]
+
     def check(self, cases: dict[str, Case]) -> None:
-        members = [*self.cases, *filter(None, [self.reference])]
+        members = self.members
         for name in members:
             if case_named(name, cases).dt is None:
                 raise InputError(f'case "{name}" has no "dt". Give it')
@@ -201,6 +190,17 @@ class Campaign(Settings):
     """`false` leaves out [the report](report.md) and its figures."""
     execution: Execution = Execution()
 
+    def evaluation_of(self, case: str) -> Evaluation:
+        return self.evaluation.overridden_by(self.cases[case].evaluation)
+
+    def sharing_a_grid(self, case: str) -> list[str]:
+        """The evaluated cases that multi-Δt groups tie to `case`, directly or not, with `case` itself."""
+        tied, count = {case}, 0
+        while count < len(tied):
+            count = len(tied)
+            tied.update(*(group.members for group in self.multi_dt.values() if tied.intersection(group.members)))
+        return [name for name in self.cases if name in tied and self.cases[name].vectors is None]
+
     @field_validator("cases", "multi_dt", "bos")
     @classmethod
     def _distinct_folders(cls, named: dict[str, Any]) -> dict[str, Any]:
@@ -225,6 +225,13 @@ class Campaign(Settings):
         for name, group in self.multi_dt.items():
             with concerning(f"multi_dt.{name}"):
                 group.check(self.cases)
+                grids = {case: self.evaluation_of(case).grid for case in group.members if not self.cases[case].vectors}
+                for first, second in pairwise(grids):
+                    if grids[first] != grids[second]:
+                        raise InputError(
+                            f'cases "{first}" and "{second}" differ in their last window or overlap, so their grids '
+                            "do. Give them the same, or auto to all"
+                        )
         for name, measurement in self.bos.items():
             with concerning(f"bos.{name}"):
                 case_named(measurement.case, self.cases)

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pivuq_steps.campaign.model import Campaign
 from pivuq_steps.campaign.recordings import Folder, find_recording
+from pivuq_steps.displacement.sizes import require_fit
 from pivuq_steps.errors import InputError, concerning
 
 # Stand-ins for a batch: the first pairs of a case, which are the same for any batch size and when files are appended.
@@ -22,18 +23,19 @@ class Plan:
         for name, case in campaign.cases.items():
             with concerning(f'case "{name}"'):
                 recording = self.recordings[name] = find_recording(case, folder, campaign.execution.skip_unreadable)
-                window = max(campaign.evaluation.windows)
-                if case.vectors is None and recording.shape and window > min(recording.shape):
-                    raise InputError(
-                        f"a {window} px window does not fit into images of {recording.shape[1]} × "
-                        f"{recording.shape[0]} px. Choose evaluation.windows of at most {min(recording.shape)}."
-                    )
+                evaluation = campaign.evaluation_of(name)
+                if case.vectors is None and recording.shape and not evaluation.is_auto:
+                    for window in evaluation.windows:
+                        require_fit(window, recording.shape)
 
     def has_images(self, case: str) -> bool:
         return bool(self.recordings[case].pairs)
 
     def is_imported(self, case: str) -> bool:
         return bool(self.recordings[case].tables)
+
+    def chooses_windows(self, case: str) -> bool:
+        return not self.is_imported(case) and self.campaign.evaluation_of(case).is_auto
 
     def estimates_resolution(self, case: str) -> bool:
         return self.campaign.uncertainty.resolution and self.has_images(case)

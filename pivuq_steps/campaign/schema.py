@@ -24,6 +24,8 @@ def generated_files(checkout: Path) -> dict[Path, str]:
 def _table() -> str:
     rows = ["| key | default | meaning |", "| --- | --- | --- |"]
     for place, model in sections(Campaign, ()):
+        if len(place) > 1 and place[-1] == "evaluation":  # a case's keys are the campaign's
+            continue
         for name, field in model.model_fields.items():
             if field.description:
                 default = (

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pivuq_steps.calibration.evaluated_twin import twin_pixels
+from pivuq_steps.campaign.evaluation import USUAL_WINDOWS
 from pivuq_steps.campaign.layouts import image_layout, table_settings
 from pivuq_steps.campaign.plan import SAMPLE, Plan
 from pivuq_steps.campaign.recordings import Recording
@@ -45,7 +46,7 @@ def checked(plan: Plan) -> Iterator[str]:
         if recording.shape:
             rows, columns = recording.shape
             kept = len(recording) if execution.keep_dewarped else min(len(recording), execution.batch_size)
-            disk += 8 * (rows * columns * kept + twin_pixels(plan.campaign.evaluation.windows))
+            disk += 8 * (rows * columns * kept + twin_pixels(plan.campaign.evaluation_of(name).expected_windows))
             size = f" of {columns} × {rows} px"
         yield f"{name}: {len(recording)} pair{'s' * (len(recording) != 1)}{size}, {vectors} vectors each, {source}"
         yield from (f"{name}: {line}" for line in _about_files(plan, name))
@@ -92,13 +93,15 @@ def _check_header(frame: Frame, shape: tuple[int, int] | None) -> None:
 
 def _vectors(plan: Plan, name: str) -> tuple[int, str]:
     """How many vectors a pair has, and where they come from. Of imported files, the first and the last are read."""
-    recording, evaluation = plan.recordings[name], plan.campaign.evaluation
+    recording, evaluation = plan.recordings[name], plan.campaign.evaluation_of(name)
     layout = image_layout(plan, name, plan.batches(name)[0])
     mask = Mask(recording.mask, layout["polygons"], layout["roi"])
     if recording.shape and not recording.tables:
         mask.pixels(recording.shape)
-        rows, columns = covering_grid(recording.shape, evaluation.windows[-1], evaluation.overlap).shape
-        return rows * columns, "to be evaluated"
+        window = min(USUAL_WINDOWS[-1], *recording.shape) if evaluation.is_auto else evaluation.windows[-1]
+        rows, columns = covering_grid(recording.shape, window, evaluation.overlap).shape
+        guess = f" (if auto chooses {window} px; half of that gives four times as many)" if evaluation.is_auto else ""
+        return rows * columns, f"to be evaluated{guess}"
     ends = [recording.tables[0], recording.tables[0 if plan.campaign.execution.skip_unreadable else -1]]
     found = load_fields(ends, ends[0], recording.shape, mask, **table_settings(plan, name)).compute()
     if recording.pairs and "window" not in found.attrs:

@@ -29,8 +29,7 @@ def write_campaign(folder: Path, target: Path) -> list[str]:
     text += [
         "",
         "evaluation:",
-        f"  windows: {_windows(drafts)} # px; the first is at least four times the largest displacement",
-        "  overlap: 0.5",
+        "  windows: auto # chosen for each case from its first pairs; or give a list in px, such as [64, 32, 32]",
     ]
     with target.open("x", encoding="utf-8") as file:
         file.write("\n".join(text) + "\n")
@@ -52,10 +51,3 @@ def _named(drafts: list[Draft]) -> dict[str, Draft]:
 
 def _words(draft: Draft) -> list[str]:
     return re.findall(r"[^\W_]+", re.sub(r"\[.*?\]", "", draft.pattern.rpartition(".")[0]))
-
-
-def _windows(drafts: list[Draft]) -> list[int]:
-    largest, smallest = max(draft.shift for draft in drafts), min(draft.side for draft in drafts)
-    first = 64 if largest <= 16 else 128 if largest <= 32 else 256
-    windows = [window for window in (256, 128, 64, 32) if window <= min(first, smallest)] or [smallest]
-    return [*windows, windows[-1]]

@@ -15,6 +15,8 @@ from pivuq_steps.report.content import Concern, Facts, Section, Subject, Verdict
 from pivuq_steps.report.drawing import styled
 from pivuq_steps.report.sampling import finite, finite_rms, median
 from pivuq_steps.report.verdict import outcome, typical, verdict
+from pivuq_steps.displacement.sizes import in_words
+from pivuq_steps.report.windows import windows_section
 from pivuq_steps.report.wording import UNKNOWN, capital, counted, number, percent, spoken
 from pivuq_steps.uncertainty.methods import rests_on_twin
 
@@ -93,6 +95,7 @@ class CaseReport:
         with styled():
             sections = [
                 budget_section(self.budget, next(iter(remedies), self.budget.best_change)),
+                self._windows(),
                 *field_sections(self.fields, self.statistics, schlieren=self.facts["schlieren"]),
                 *series_sections(self.stores["fields"], self.statistics, self.stores.get("averages")),
                 self._methods(),
@@ -115,7 +118,8 @@ class CaseReport:
             "grid": [vectors.sizes["x"], vectors.sizes["y"]],
             "imported": imported,
             "window": window,
-            "evaluation": None if imported else self.settings["displacement"],
+            "evaluation": None if imported else self.settings["displacement"] | self.settings.get("chosen", {}),
+            "chosen": "chosen" in self.settings,
             "method": chosen["propagate"],
             "form": self.sigmas[chosen["propagate"]].attrs.get("form"),
             "error_correlation": next(name for name, applies in correlations.items() if applies),
@@ -160,6 +164,9 @@ class CaseReport:
         score = self.stores["calibration"].sel(estimator=method, form=attrs["form"])
         return median(score.total_rms_ratio), median(score.total_coverage)
 
+    def _windows(self) -> Section:
+        return windows_section(self.stores.get("windows"), self.facts["window"], chosen=self.facts["chosen"])
+
     def _methods(self) -> Section:
         table = [["Method", "Median random sigma", "Twin: sigma over error", "Twin: within one sigma"]]
         for name, sigmas in self.sigmas.items():
@@ -181,7 +188,7 @@ class CaseReport:
     def _recording(self) -> Section:
         facts = self.facts
         values = {"Vectors per pair": "{} × {}".format(*facts["grid"])}
-        values["Last window"] = f"{facts['window']} px" if facts["window"] else "not known"
+        values["Last window"] = f"{in_words(facts['window'])} px" if facts["window"] else "not known"
         for key, (label, show) in (_DIAGNOSTICS | (_TWIN if "calibration" in self.stores else {})).items():
             values[label] = "not known" if facts[key] is None else show(facts[key])
         return Section("Diagnostics", "", unresolved_map(self.stores["diagnostics"], self.fields), values=values)

@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 
+from pivuq_steps.displacement.sizes import in_words
 from pivuq_steps.report.content import Facts
 from pivuq_steps.report.wording import listed, number, percent, span, spoken, unit
 
@@ -96,13 +97,17 @@ def _cases(cases: Sequence[Facts]) -> Iterator[str]:
     pairs = span((case["facts"]["pairs"] - len(case["facts"]["skipped"]) for case in cases), "{:,}".format)
     opening = f"For {which} ({pairs} pair{'s' * (pairs != '1')}{' each' * (len(cases) > 1)}),"
     if evaluation := facts["evaluation"]:
-        windows = listed([str(window) for window in evaluation["windows"]])
+        windows = listed([in_words(window) for window in evaluation["windows"]])
         yield (
             f"{opening} displacements were found by cross-correlation "
             f"{'with image deformation, in passes ' * (len(evaluation['windows']) > 1)}with "
             f"{evaluation['weighting'].replace('gauss', 'Gauss')} windows of {windows} px and "
             f"{percent(evaluation['overlap'])} overlap."
         )
+        if facts["chosen"]:
+            yield "The windows were chosen from the images, for the least estimated total error."
+        if evaluation.get("cap"):
+            yield f"Intensities were capped at {number(evaluation['cap'])} standard deviations."
     else:
         windows = f" with {facts['window']} px windows" * bool(facts["window"])
         yield f"{opening} the vectors were computed by another program{windows}."

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 
-from pivuq_steps.calibration.advice import CALIBRATED, is_unlike_twin
+from pivuq_steps.calibration.advice import CALIBRATED, FAITHFUL, is_unlike_twin
 from pivuq_steps.report.budget import omissions
 from pivuq_steps.report.content import Concern, Facts, Level, Verdict
 from pivuq_steps.report.wording import counted, listed, number, percent
@@ -85,6 +85,8 @@ def verdict(facts: Facts, concerns: list[Concern]) -> Verdict:
         f"{percent(facts['coverage'])} of the errors lie within them (ideally 1 and 68 %)"
     )
     sentences = [_typical(facts), check.format(score=score, mismatch=number(facts["mismatch_ratio"]))]
+    if facts["outcome"] == "passed" and facts["mismatch_ratio"] > FAITHFUL[1]:
+        sentences.append("The real images show that excess to be flow within the windows.")
     if (share := facts["shares"].get("velocity", {}).get("resolution", 0)) >= 0.05:
         sentences.append(
             f"Unresolved scales make {percent(share)} of the variance. The twin has none, so it does not test that "
@@ -95,7 +97,7 @@ def verdict(facts: Facts, concerns: list[Concern]) -> Verdict:
     concerns = [*concerns, *_concerns(facts, {concern.topic for concern in concerns})]
     if level == "good" and concerns:
         level, label = "caution", "Passed, with warnings"
-        sentences.append("That check does not cover the warnings below.")
+        sentences.append("The twin's check does not cover the warnings below.")
     if facts["skipped"]:
         sentences.append(f"{counted(len(facts['skipped']), 'unreadable pair')} had to be skipped.")
     if facts["n_valid"] == 1:

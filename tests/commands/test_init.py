@@ -38,7 +38,7 @@ def test_init_tells_the_kinds_of_recording_apart(tmp_path):
         "film": ("sequence", False, 3),
         "tables": ("pairs", False, 1),
     }
-    assert plan.campaign.evaluation.windows == [128, 64, 32, 32]
+    assert plan.campaign.evaluation.windows == "auto"
     assert "passed over" in said[-1]
     assert "film: first pair f0.TIF → f1.TIF, last pair f2.TIF → f3.TIF" in list(checked(plan))
     assert "exists. Move it away" in pivuq("init", tmp_path).stderr

@@ -2,9 +2,17 @@ ask_for("cases/{case}/calibration.zarr", when=plan.has_images)
 ask_for("cases/{case}/diagnostics.zarr")
 
 
+def twin_settings(w):
+    evaluation = campaign.evaluation_of(w.case)
+    if plan.is_imported(w.case):  # only the coarse passes are ours
+        return evaluation.model_dump() | {"windows": evaluation.expected_windows} | campaign.calibration.model_dump()
+    return evaluation.arguments() | campaign.calibration.model_dump()
+
+
 rule twin:
     """A synthetic twin of the case's first pairs, evaluated with the case's settings."""
     input:
+        unpack(window_choices),
         DEMO_RECORDINGS,
         measured_background(),
         only_if(lambda w: plan.is_imported(w.case), vectors="cases/{case}/batches/imported/00000.zarr"),
@@ -21,7 +29,7 @@ rule twin:
         job=job_code("twin"),
         layout=lambda w: image_layout(plan, w.case, SAMPLE),
         stage="calibration",
-        settings=campaign.evaluation.model_dump() | campaign.calibration.model_dump(),
+        settings=twin_settings,
     run:
         workers.run(locals())
 

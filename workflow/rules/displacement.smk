@@ -18,9 +18,44 @@ rule background:
         workers.run(locals())
 
 
+def wants_window_curves(case):
+    """The report draws them for fixed windows too."""
+    return plan.chooses_windows(case) or (campaign.report and not plan.is_imported(case))
+
+
+ask_for("cases/{case}/windows.zarr", when=wants_window_curves)
+
+
+rule windows:
+    """The estimated error against the window's size, and the best evaluation, from the case's first pairs."""
+    input:
+        DEMO_RECORDINGS,
+        measured_background(),
+    output:
+        directory("cases/{case}/windows.zarr"),
+    log:
+        "logs/{case}/windows.log",
+    resources:
+        mem_mb=memory(plan, "twin"),
+        runtime=runtime(plan, "twin"),
+    params:
+        job=job_code("windows"),
+        layout=lambda w: image_layout(plan, w.case, SAMPLE),
+    run:
+        workers.run(locals())
+
+
+def window_choices(w):
+    """With `windows: auto`, those of all cases that share a grid with this one."""
+    if not plan.chooses_windows(w.case):
+        return {}
+    return {"choices": expand("cases/{case}/windows.zarr", case=campaign.sharing_a_grid(w.case))}
+
+
 rule displacement:
     """Multi-pass evaluation of a batch of pairs."""
     input:
+        unpack(window_choices),
         DEMO_RECORDINGS,
         measured_background(),
     output:
@@ -36,7 +71,7 @@ rule displacement:
         job=job_code("displacement"),
         layout=lambda w: image_layout(plan, w.case, w.batch),
         images=image_settings,
-        settings=campaign.evaluation.model_dump(),
+        settings=lambda w: campaign.evaluation_of(w.case).arguments(),
     run:
         workers.run(locals())
 

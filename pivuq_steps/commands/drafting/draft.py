@@ -9,7 +9,6 @@ from pathlib import Path
 from pivuq_steps.errors import attempt
 from pivuq_steps.io.files import find_any
 from pivuq_steps.io.naming.series import Series, series_in
-from pivuq_steps.io.probing import CROP
 
 SCALE_AND_DT = ["# scale: 0.05 mm # per px; without it lengths stay in px", "# dt: 10 us # between a pair's frames"]
 
@@ -26,9 +25,6 @@ class Draft:
     said: list[str] = field(default_factory=list)
     """What the user is told."""
     excluded: list[str] = field(default_factory=list)
-    shift: float = 0
-    side: int = CROP
-    """The images' shorter one."""
 
     def files_of(self, series: Series) -> str:
         """The YAML that names just these files, with the help of `excluded`."""

@@ -73,7 +73,7 @@ def _role(series: Series) -> str | None:
 
 
 def _draft(guess: Guess, found: Survey, home: Path, takes_masks: bool) -> Draft:
-    draft = Draft(guess.series.files[0].parent, home, shift=guess.match.largest)
+    draft = Draft(guess.series.files[0].parent, home)
     draft.lines.append(f"images: {draft.files_of(guess.series)}")
     if guess.second:
         draft.lines.append(f"images_b: {draft.files_of(guess.second)}")
@@ -89,8 +89,6 @@ def _draft(guess: Guess, found: Survey, home: Path, takes_masks: bool) -> Draft:
         draft.excluded.append(draft.path_of(path))
         found.pass_over(Series([path], ""), "it has no partner.")
     draft.lines += draft.exclusions()
-    rows, columns = contents(guess.series.files[0]).shape
-    draft.side = min(rows // 2 if guess.stacked else rows, columns)
     try:
         pairs = _pairs(guess)
     except InputError as error:
@@ -99,9 +97,8 @@ def _draft(guess: Guess, found: Survey, home: Path, takes_masks: bool) -> Draft:
             draft.lines.append("# order: signed # if the dash in the names is a minus, or else natural")
     else:
         kind = "stacked" if guess.stacked else guess.pairing
-        draft.said += [
-            f"{len(pairs.pairs)} pair{'s' * (len(pairs.pairs) > 1)} ({kind}), displacements up to {draft.shift:.0f} px"
-        ]
+        moving = f", displacements up to {guess.match.largest:.0f} px" if guess.match.correlates else ""
+        draft.said.append(f"{len(pairs.pairs)} pair{'s' * (len(pairs.pairs) > 1)} ({kind}){moving}")
         draft.said += [first_and_last(pairs.pairs), *guess.remarks, *pairs.doubts]
         if takes_masks:
             _take_masks(draft, found, pairs)

@@ -17,6 +17,7 @@ groups: # connected jobs of one group go to the queue as one
   - trial=twin
   - calibration=twin
   - gather=case
+  - screening=case
   - fields=case
   - statistics=case
   - averages=case
