@@ -18,6 +18,7 @@ def calibrate(
     weighting: Weighting = "square",
     outlier_threshold: float = 2.0,
     seed: int = 0,
+    cap: float | None = None,
 ) -> xr.Dataset:
     """Measure up to 12 pairs of `images`, render their twin, and evaluate it with these settings. This is not lazy.
 
@@ -25,6 +26,6 @@ def calibrate(
     the frames do not correlate.
     """
     twin = evaluated_twin(
-        images, windows=windows, overlap=overlap, weighting=weighting, outlier_threshold=outlier_threshold, seed=seed
+        images, windows=windows, overlap=overlap, weighting=weighting, outlier_threshold=outlier_threshold, seed=seed, cap=cap
     )
     return calibration_of(twin, [trial(twin, name) for name in METHODS])

@@ -9,6 +9,7 @@ import xarray as xr
 from pivuq_steps.datasets.checks import require, require_choice
 from pivuq_steps.datasets.labels import PIXELS, VECTORS, displacement_dataset, labelled
 from pivuq_steps.datasets.per_pair import per_pair
+from pivuq_steps.displacement.capping import capped
 from pivuq_steps.displacement.deformation import dewarp_pair
 from pivuq_steps.displacement.passes import evaluate_pair
 from pivuq_steps.displacement.windows import SMALLEST_WINDOW, Grid, Weighting, covering_grid, grid_at
@@ -22,21 +23,25 @@ def evaluate(
     overlap: float = 0.5,
     weighting: Weighting = "square",
     outlier_threshold: float = 2.0,
+    cap: float | None = None,
 ) -> xr.Dataset:
     """Displacements `dx`, `dy` and their `flag`, by one correlation pass per window with symmetric deformation.
 
-    `images` holds `image` (pair, frame, row, column), in which NaN is masked.
+    `images` holds `image` (pair, frame, row, column), in which NaN is masked. With `cap`, pixels brighter than their
+    frame's median plus so many standard deviations are set to that level, here and in the steps that take the vectors.
     """
     require_choice("weighting", weighting, "square", "gaussian")
     if len(windows) == 0 or min(windows) < SMALLEST_WINDOW:
         raise InputError(f"windows must list sizes of at least {SMALLEST_WINDOW} px, not {list(windows)}.")
     if not 0 <= overlap < 1:
         raise InputError(f"overlap must be a share from 0 to below 1, not {overlap}.")
+    if cap is not None and not cap > 0:
+        raise InputError(f"cap must be a number of standard deviations above 0, not {cap}.")
     shape = image_shape(images)
     grids = [covering_grid(shape, int(window), overlap, weighting) for window in windows]
 
     def on_pair(pair: np.ndarray) -> tuple[np.ndarray, ...]:
-        (dx, dy), flag = evaluate_pair(pair, grids, outlier_threshold)
+        (dx, dy), flag = evaluate_pair(capped(pair, cap), grids, outlier_threshold)
         return dx, dy, flag
 
     last = grids[-1]
@@ -52,6 +57,7 @@ def evaluate(
         window=last.x.window,
         weighting=weighting,
         bottom_row=shape[0] - 1,
+        **({} if cap is None else {"cap": float(cap)}),
     )
 
 
@@ -63,10 +69,10 @@ def dewarp(
     Pixels that come from outside the image, from under the mask, or from within 2 px of either are NaN.
     """
     require_choice("scheme", scheme, "symmetric", "one_sided")
-    grid = window_grid(images, displacement)
+    grid, cap = window_grid(images, displacement), displacement.attrs.get("cap")
 
     def on_pair(pair: np.ndarray, dx: np.ndarray, dy: np.ndarray) -> tuple[np.ndarray]:
-        return (dewarp_pair(pair, np.array([dx, dy]), grid, symmetric=scheme == "symmetric"),)
+        return (dewarp_pair(capped(pair, cap), np.array([dx, dy]), grid, symmetric=scheme == "symmetric"),)
 
     inputs = [(images.image, PIXELS), (displacement.dx, VECTORS), (displacement.dy, VECTORS)]
     image = per_pair(on_pair, inputs, [(PIXELS, np.float32)])
