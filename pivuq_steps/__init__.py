@@ -19,6 +19,7 @@ __all__ = [  # noqa: F405
     "background",
     "calibrate",
     "check_alignment",
+    "choose_windows",
     "correct_peak_locking",
     "correlation_statistics",
     "coverage",

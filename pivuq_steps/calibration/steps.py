@@ -27,6 +27,12 @@ def calibrate(
     the frames do not correlate.
     """
     twin = evaluated_twin(
-        images, windows=windows, overlap=overlap, weighting=weighting, outlier_threshold=outlier_threshold, seed=seed, cap=cap
+        images,
+        windows=windows,
+        overlap=overlap,
+        weighting=weighting,
+        outlier_threshold=outlier_threshold,
+        seed=seed,
+        cap=cap,
     )
     return calibration_of(twin, [trial(twin, name) for name in METHODS])

@@ -101,7 +101,7 @@ def _plane_size(grid: Grid) -> int:
     return max(grid.x.support, grid.y.support)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _pairs_left(axis: Axis, size: int) -> np.ndarray:
     """Fewer particle pairs stay within the window at a larger lag, which would pull the fit toward zero."""
     return np.fft.ifftshift(np.correlate(_taper(axis, size), _taper(axis, size), "same"))

@@ -43,7 +43,7 @@ def wave_response(waves: np.ndarray, window: float, step: float, weighting: Weig
     return kept, kept * spline.prod(axis=0)
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _noise_gain(grid: Grid) -> np.ndarray:
     """The variance of each restored vector over that of a window mean."""
     return _combined(*({key: m.diagonal() for key, m in _covariances(axis).items()} for axis in (grid.y, grid.x)))
@@ -58,7 +58,7 @@ def restored_variance(variance: np.ndarray, known: np.ndarray, grid: Grid) -> np
     return _noise_gain(grid) * spread(np.where(known, variance, 0)) / spread(known.astype(float))
 
 
-@lru_cache(maxsize=8)
+@lru_cache(maxsize=16)
 def _squared_taps(grid: Grid) -> list[tuple[float, sparse.csr_array, sparse.csr_array]]:
     """The square of each entry of F, as a weighted sum of separable terms."""
     down, across = _powers(grid.y), _powers(grid.x)

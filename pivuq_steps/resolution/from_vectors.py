@@ -48,6 +48,12 @@ def curl_and_divergence(down: np.ndarray, across: np.ndarray) -> np.ndarray:
     return np.array([across[1] - down[0], across[0] + down[1]])
 
 
+def splined(field: np.ndarray, grid: Grid, fine: Grid) -> np.ndarray:
+    """A cubic spline through `field` (dx, dy), on the grid `fine`. It takes two vectors along each axis."""
+    down, across = _spline(grid.y, fine.y), _spline(grid.x, fine.x)
+    return np.array([down @ part @ across.T for part in field.astype(np.float32)])
+
+
 def spline_excess(field: np.ndarray, grid: Grid, fine: Grid) -> np.ndarray:
     """A cubic spline through `field` less the dewarping's own interpolation, on the grid `fine`.
 
@@ -55,9 +61,7 @@ def spline_excess(field: np.ndarray, grid: Grid, fine: Grid) -> np.ndarray:
     """
     if min(grid.shape) < 3:
         return np.zeros((2, *fine.shape), np.float32)
-    down, across = _spline(grid.y, fine.y), _spline(grid.x, fine.x)
-    parts = field.astype(np.float32)
-    return np.array([down @ part @ across.T - grid.resample(part, fine) for part in parts])
+    return splined(field, grid, fine) - np.array([grid.resample(part, fine) for part in field.astype(np.float32)])
 
 
 @lru_cache(maxsize=16)
@@ -76,7 +80,7 @@ def _spline_gradient(field: np.ndarray, grid: Grid) -> np.ndarray:
     return curl_and_divergence(down @ field.astype(np.float32), field.astype(np.float32) @ across.T)
 
 
-@lru_cache(maxsize=16)
+@lru_cache(maxsize=64)
 def _spline(axis: Axis, target: Axis, derivative: int = 0) -> np.ndarray:
     """The matrix from values at the centres of `axis` to their spline at those of `target`."""
     matrix = CubicSpline(axis.centres, np.eye(axis.count))(target.centres, derivative)

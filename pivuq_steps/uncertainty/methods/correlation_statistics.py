@@ -4,6 +4,8 @@ Each pixel adds a little to the asymmetry ΔC = C₊ - C₋ of its window's corr
 their sum to zero; their scatter tells how far chance has moved that sum, and so the vector.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 import xarray as xr
 
@@ -47,9 +49,22 @@ def correlation_statistics(
     return xr.Dataset(displacement_uncertainty(sigma_dx, sigma_dy) | residuals, attrs={"form": form})
 
 
-def _calibrated(match: Match) -> tuple[np.ndarray, np.ndarray]:
+class Scatter(NamedTuple):
+    """What a dewarped pair tells of its vectors; every member is (2, rows, columns)."""
+
+    variance: np.ndarray
+    """From the scatter of the pixels' shares, in px²."""
+    residual: np.ndarray
+    """The change that one more pass would make, in px."""
+    new_share: np.ndarray
+    """The share of the squared residual that `variance` does not hold."""
+    in_range: np.ndarray
+
+
+def scatter_of(match: Match) -> Scatter:
+    """The parts of the calibrated form."""
     pair, peak, grid, field, usable = match
-    sigma, residual = np.empty((2, 2, *grid.shape))
+    parts = []
     for component, axis in enumerate((1, 0)):
         asymmetry, drop = pixel_shares(pair, axis)
         taps = _lag_taps(asymmetry, axis)
@@ -62,11 +77,15 @@ def _calibrated(match: Match) -> tuple[np.ndarray, np.ndarray]:
         variance *= (2 - pair.known) ** 2
 
         means = grid.average(field[component]) + np.where(in_range, peak.offset[component], 0)
-        residual[component] = restored(means, grid) - field[component]
+        residual = restored(means, grid) - field[component]
         # The shares of ΔC keep their mean, so `scatter` already holds a part of the residual.
-        variance += residual[component] ** 2 * np.maximum(1 - leverage * unfitted, 0)
-        sigma[component] = np.where(in_range, np.sqrt(variance), np.nan)
-    return sigma, residual
+        parts.append((variance, residual, np.maximum(1 - leverage * unfitted, 0), in_range))
+    return Scatter(*map(np.array, zip(*parts, strict=True)))
+
+
+def _calibrated(match: Match) -> tuple[np.ndarray, np.ndarray]:
+    variance, residual, new_share, in_range = scatter_of(match)
+    return np.where(in_range, np.sqrt(variance + new_share * residual**2), np.nan), residual
 
 
 def _lag_taps(asymmetry: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:

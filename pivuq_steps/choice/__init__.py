@@ -1,0 +1,1 @@
+"""Choosing the interrogation windows from the images."""

@@ -1,0 +1,49 @@
+"""From the errors against the window's size to the arguments of `evaluate`."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from scipy.interpolate import CubicSpline
+
+from pivuq_steps.choice.ladder import LARGEST_GAUSSIAN, OVERLAP
+from pivuq_steps.choice.shift import leading_windows
+
+_LAST_WINDOWS = (8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80, 96)  # sizes whose transforms are fast
+# A lost vector has no error bar. This is a choice: losing 1 % of the vectors is as bad as 10 % more error.
+_PER_LOST = 10
+_WORTH_TIME = 0.25  # of the total error; taking so much out in quadrature lowers it by 3 %
+
+
+def settings_for(choices: list[xr.Dataset], side: int) -> dict[str, Any]:
+    """The evaluation with the least product of the `choices`' errors, in images whose shorter side is `side` px."""
+    largest = np.fmax.reduce([0, *(choice.largest_displacement.item() for choice in choices)])
+    measured = [choice.dropna("window", subset=["total_error"]) for choice in choices]
+    measured = [choice for choice in measured if choice.sizes["window"]]
+    if not measured:
+        windows = [window for window in (64, 32, 32) if window <= side] or [side, side]
+        return {"windows": windows, "overlap": OVERLAP, "weighting": "square"}
+
+    candidates = [window for window in _LAST_WINDOWS if window <= min(choice.window.max() for choice in measured)]
+    last = candidates[np.argmin(np.sum([_log_cost(choice, candidates) for choice in measured], axis=0))]
+
+    def matters(name: str) -> bool:
+        shares = [np.interp(last, choice.window, choice[name] / choice.total_error) for choice in measured]
+        return bool(np.max(shares) > _WORTH_TIME)
+
+    # Gaussian windows miss less of the flow at the same noise, but take twice the time.
+    gaussian = last <= LARGEST_GAUSSIAN or last < candidates[-1] or matters("resolution_error")
+    leading = leading_windows(largest, last, side)
+    repeats = 3 if matters("last_change") or not leading else 2
+    weighting = "gaussian" if gaussian else "square"
+    return {"windows": [*leading, *[last] * repeats], "overlap": OVERLAP, "weighting": weighting}
+
+
+def _log_cost(choice: xr.Dataset, windows: list[int]) -> np.ndarray:
+    """The logarithm of the total error, raised for lost vectors, at any `windows`."""
+    measured, wanted = np.log(choice.window.values), np.log(windows)
+    error = np.log(np.maximum(choice.total_error.values, np.finfo(np.float32).tiny))
+    between = CubicSpline(measured, error, bc_type="natural")(wanted) if len(measured) > 1 else error[0]
+    share = np.interp(wanted, measured, choice.share_with_total.values)
+    lost = 1 - share / share.max()
+    return np.where(wanted < measured[0], np.inf, between + _PER_LOST * lost)
