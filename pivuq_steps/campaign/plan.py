@@ -6,7 +6,7 @@ from pathlib import Path
 from pivuq_steps.campaign.model import Campaign
 from pivuq_steps.campaign.recordings import Folder, find_recording
 from pivuq_steps.displacement.sizes import require_fit
-from pivuq_steps.errors import InputError, concerning
+from pivuq_steps.errors import concerning
 
 # Stand-ins for a batch: the first pairs of a case, which are the same for any batch size and when files are appended.
 SAMPLE, PROBE = "sample", "probe"

@@ -22,6 +22,7 @@ _AS_GOOD = 0.7  # of the best share; walls and dirt alone give less
 _STILL = 0.1  # px; what moves less is a wall, or the same picture twice
 _UNEVEN = 1.5  # between two displacements, from which on their time steps are taken to differ
 _PROBES = 3
+_WIDE = (256, 128, 64)  # px; the windows of a second try, for displacements of up to 100 px
 
 
 class Match(NamedTuple):
@@ -59,6 +60,13 @@ def compare(first: Frame, second: Frame) -> Match:
     if has_mosaic(pair[0]):
         pair = np.array(list(map(balanced, pair)))
     windows = [window for window in (128, 64) if window <= min(a.shape) / 2] or [min(32, *a.shape)]
+    match = _match(pair, windows)
+    if not match.correlates and min(a.shape) >= _WIDE[0] * 3 // 2:
+        return max(match, _match(pair, _WIDE))
+    return match
+
+
+def _match(pair: np.ndarray, windows: Sequence[int]) -> Match:
     vectors = evaluate(pairs_dataset(pair[None]), windows=windows).compute()
     valid = vectors.flag.values == Flag.MEASURED
     if not valid.any():

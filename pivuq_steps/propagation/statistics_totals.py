@@ -89,7 +89,7 @@ def _with_unresolved(
 ) -> xr.Dataset:
     name, meaning = f"{moment}_unresolved", f"{_UNRESOLVED[moment]} that the windows miss"
     result = result.assign(measured(name, value, sigma, meaning, result[moment].units))
-    return with_parts(result, name, resolution=doubt)
+    return with_parts(result, name, random=sigma, resolution=doubt)
 
 
 def _shortfalls(fields: xr.Dataset, present: xr.DataArray, steady_noise: bool) -> xr.DataArray:

@@ -8,6 +8,7 @@ import xarray as xr
 
 from pivuq_steps.calibration.advice import findings
 from pivuq_steps.datasets.sampling import sampled
+from pivuq_steps.displacement.sizes import in_words
 from pivuq_steps.propagation.shares import budget_of, budget_variables
 from pivuq_steps.report.budget import budget_section
 from pivuq_steps.report.case_figures import field_sections, method_ranges, series_sections, unresolved_map
@@ -15,7 +16,6 @@ from pivuq_steps.report.content import Concern, Facts, Section, Subject, Verdict
 from pivuq_steps.report.drawing import styled
 from pivuq_steps.report.sampling import finite, finite_rms, median
 from pivuq_steps.report.verdict import outcome, typical, verdict
-from pivuq_steps.displacement.sizes import in_words
 from pivuq_steps.report.windows import windows_section
 from pivuq_steps.report.wording import UNKNOWN, capital, counted, number, percent, spoken
 from pivuq_steps.uncertainty.methods import rests_on_twin
