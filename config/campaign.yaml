@@ -8,7 +8,7 @@ cases:
   wake:
     images: recordings/wake/*.tif # in natural order
     pairing: pairs # pairs: 1-2, 3-4 | sequence: 1-2, 2-3 | reference: `reference` against each
-    scale: 0.05 mm # per px; without it lengths stay in px
+    scale: {value: 0.05 mm, sigma: 0.0001 mm} # per px; a plain number is exact, and without it lengths stay in px
     dt: 100 us # between a pair's frames; without it time stays in pairs
     rate: 1 kHz # pairs per second
     mask: recordings/wall.png # non-zero is left out
@@ -62,7 +62,7 @@ bos:
     reference_edges: [left, right] # where n = n0; the others are free
 
 evaluation:
-  windows: [64, 32, 32] # one pass each, in px
+  windows: [64, 32, 32] # one pass each, in px; or auto
   overlap: 0.5
 
 uncertainty:
