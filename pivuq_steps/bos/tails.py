@@ -8,7 +8,7 @@ from scipy import ndimage
 _CLEAR = 3  # times the noise's power, which chance exceeds on one edge in a hundred after the smoothing below
 _SMOOTHING = 1 / 16  # of an edge's length, as a Gaussian's σ: it leaves four or five independent values
 _GROWTH = 4  # the decay is fitted as far inward as the deflection grows this much: more is steadier, but less local
-_SUMMIT = 0.7  # of the largest deflection; beyond it the profile bends toward its peak, and is no tail any more
+_SUMMIT = 0.7  # of the deflection at a summit; beyond it the profile bends toward its peak, and is no tail any more
 _DIED_OUT = 0.02  # of the outermost deflection; what lies beyond holds no more than that share of the tail
 
 
@@ -22,8 +22,11 @@ def tail(displacement: np.ndarray, noise: np.ndarray, edge: str) -> np.ndarray |
     power, chance = (_power_inward(values, edge) for values in (displacement[..., None], noise))
     if not power[0] > _CLEAR * chance[0]:
         return np.zeros(0)
-    size = np.sqrt(np.maximum(power - chance, 0))[: max(power.size // 2, 3)]
-    count = max(int(np.argmax(size >= min(_GROWTH * size[0], _SUMMIT * size.max()))) + 1, 3)
+    size = np.sqrt(np.maximum(power - chance, 0))
+    # The tail belongs to the first summit from the edge, which ends where the profile has clearly fallen again.
+    fallen = size + np.sqrt(chance) < _SUMMIT * np.maximum.accumulate(size)
+    summit = size[~np.logical_or.accumulate(fallen)].max()
+    count = max(int(np.argmax(size >= min(_GROWTH * size[0], _SUMMIT * summit))) + 1, 3)
     size, depth = size[:count], np.arange(count)
     if size.min() == 0 or size[-1] <= size[0]:
         return None

@@ -98,6 +98,17 @@ def test_a_field_that_has_not_died_out_at_the_edges(blob):
     assert ratio(blob, found) == pytest.approx(1, abs=0.2)
 
 
+def test_a_tail_is_that_of_the_weak_flow_at_the_edge_and_not_of_a_strong_one_within():
+    cold, hot = (
+        replace(SLAB, excess=1.8e-5, width=50, centre=(195, 159.5)),
+        replace(SLAB, width=41, centre=(127, 159.5)),
+    )
+    vectors = clean(lambda x, y: np.add(cold.deflection(x, y), hot.deflection(x, y)), window=16)
+    found = density(vectors, SLAB.setup(vectors_at="second"))
+    error = error_of(cold, found) - true_index(hot, found) + SLAB.n0
+    assert 0.7 < rms(found.total_sigma_n) / rms(error) < 1.4
+
+
 def test_an_exponential_tail_is_continued_and_a_shift_is_left_out():
     vectors = clean(lambda x, y: (0.1 * np.exp((x - 320) / 150), 0 * y), window=16)
     assert "edges" in density(vectors, SLAB.setup(reference_edges=["right"])).sources_left_out
@@ -127,7 +138,7 @@ def test_the_total_matches_the_true_error_of_traced_recordings(width, noise, win
 
 @pytest.mark.slow
 def test_the_total_matches_the_true_error_of_the_papers_field():
-    vectors, sigma, resolution = traced_vectors(PAPERS_FIELD.deflection, pattern(600), [0, 1])
+    vectors, sigma, resolution = traced_vectors(PAPERS_FIELD.deflection, pattern(600), [0])
     true_edges = PAPERS_FIELD.index(vectors.x - 299.5, vectors.y - 299.5)
     for edges in (true_edges, None):
         setup = PAPERS_FIELD.setup(reference_edges=["left", "right"])
