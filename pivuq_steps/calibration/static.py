@@ -47,9 +47,12 @@ def static_share(images: xr.Dataset, displacement: xr.Dataset, *, fixed_scene: b
     )
     shares = []
     if len(pairs) > 1 and not fixed_scene and not _same(pairs[0, 0], pairs[-1, 0]):
-        counted = None
-        if _same(pairs[0, 1], pairs[1, 0]):  # in a sequence, particles have to move away first
-            counted = _at_pixels(np.hypot(*np.nansum(fields[: len(pairs) // 2], axis=0)) > _FINE, grid)
+        counted, step, half = None, images.attrs.get("step", 1), len(pairs) // 2
+        if step > 1 or _same(pairs[0, 1], pairs[1, 0]):  # in a sequence, particles have to move away first
+            moved = np.hypot(*np.nansum(fields[:half], axis=0))
+            if step > 1:  # an early pair's second frame is this much nearer to a late pair's first
+                moved *= abs(len(pairs) - half - step) / (half * step)
+            counted = _at_pixels(moved > _FINE, grid)
         shares.append(between_pairs(pairs, counted).beyond_chance)
     if not np.isfinite(shares).any():
         share = within_pair(np.asarray(pairs[0]), fields[0], grid).beyond_chance
@@ -90,7 +93,9 @@ def within_pair(pair: np.ndarray, field: np.ndarray, grid: Grid) -> Share:
 
 
 def _same(one: Any, other: Any) -> bool:
-    return np.array_equal(np.asarray(one), np.asarray(other), equal_nan=True)
+    """Wherever both are known, since each pair may have its own mask."""
+    difference = np.abs(np.asarray(one) - np.asarray(other))
+    return bool(np.isfinite(difference).any() and not (difference > 0).any())
 
 
 def _at_pixels(values: np.ndarray, grid: Grid) -> np.ndarray:

@@ -25,7 +25,7 @@ from pivuq_steps.io.pairing import Pairing
 from pivuq_steps.io.selection import Order
 from pivuq_steps.settings.base import Settings, as_list
 from pivuq_steps.settings.measured import quantity_in
-from pivuq_steps.settings.quantities import LENGTHS, RATES, SCALES, TIMES, in_si
+from pivuq_steps.settings.quantities import LENGTHS, RATES, SCALES, TIMES, in_si, spread_in_si, with_sigma_apart
 
 
 def _quantity(units: dict[str, float]) -> BeforeValidator:
@@ -44,6 +44,12 @@ def _folder_name(name: str) -> str:
             "and starts and ends with a letter or digit"
         )
     return name
+
+
+def _two_ends(frames: list[int | None]) -> list[int | None]:
+    if len(frames) != 2:
+        raise InputError(f"{frames} is no range. Give the first and the last frame, like [1, 20]")
+    return frames
 
 
 Positive = Field(gt=0)
@@ -145,24 +151,28 @@ class Case(Settings):
     """`natural`: a dash is no minus. `signed`: it is. `modified`: by the files' times. Without it, the names tell."""
     skip_first: Annotated[int, Field(ge=0, strict=True)] | None = None
     """Frames to leave out at the start: 1 if the first is a second pulse, and 0 to confirm that it is not."""
+    frames: Annotated[list[Annotated[int, Field(ge=1, strict=True)] | None], AfterValidator(_two_ends)] | None = None
+    """`[first, last]` of the frames to use, counted from 1. `[2, null]` runs to the end."""
     mosaic: bool | None = None
     """Whether the frames are a colour sensor's raw mosaic, to be balanced. Without it, the frames tell."""
     stacked: bool = False
     """Whether each image holds a pair, with the first frame above the second."""
     pairing: Pairing = "pairs"
     """`pairs`: 1-2, 3-4. `sequence`: 1-2, 2-3. `reference`: `reference` against each."""
+    step: Annotated[int, Field(ge=1, strict=True)] = 1
+    """How many frames apart those of a pair are in a `sequence`: 3 gives 1-4, 2-5. `dt` spans all of them."""
     reference: File | None = None
     """The first frame of every pair, with `pairing: reference`."""
     scale: Annotated[float, Positive, _measured(SCALES)] | None = None
-    """Metres per px, or `{value, sigma}` like a [BOS quantity](bos.md). Without it, lengths stay in px."""
+    """Metres per px, such as `0.05 mm` or `20 px/mm`, or `{value, sigma}`. Without it, lengths stay in px."""
     dt: Annotated[float, Positive, _measured(TIMES)] | None = None
-    """Seconds between a pair's frames, or `{value, sigma}`. Without it, time stays in pairs."""
+    """Seconds between a pair's frames, or `{value, sigma}`. Without it, a video's, or time stays in pairs."""
     sigma_scale: Annotated[float, Field(ge=0), _quantity(SCALES)] = 0.0
     """The scale's standard uncertainty as a key of its own, as for a sample sheet."""
     sigma_dt: Annotated[float, Field(ge=0), _quantity(TIMES)] = 0.0
     """Likewise for `dt`."""
     rate: Annotated[float, Positive, _quantity(RATES)] | None = None
-    """Pairs per second, for the integral time scale. For a `sequence` it defaults to 1 / `dt`."""
+    """Pairs per second, for the integral time scale. For a `sequence` it defaults to `step` / `dt`."""
     mask: Annotated[Any, AfterValidator(_image_or_polygons)] = None
     """An image whose non-zero pixels are left out, a glob with one per pair, or polygons of `[column, row]`."""
     roi: Roi | None = None
@@ -183,12 +193,16 @@ class Case(Settings):
         """`scale: {value, sigma}` becomes `scale` and `sigma_scale`, and likewise for `dt`."""
         for key, written in list(data.items()) if isinstance(data, dict) else ():
             name = str(key).lower()
+            written = with_sigma_apart(written)
             if name in _MEASURED and isinstance(written, dict):
                 if data.get(f"sigma_{name}") is not None:
                     raise InputError(f'the uncertainty of "{name}" is given twice. Leave out "sigma_{name}"')
                 with concerning(name):
                     quantity = quantity_in(_MEASURED[name], written)
                 data = data | {key: quantity.value, f"sigma_{name}": quantity.standard}
+        if isinstance(data, dict) and data.get("scale") and data.get("sigma_scale"):
+            with suppress(InputError):  # which the keys themselves will raise
+                data = data | {"sigma_scale": spread_in_si(data["sigma_scale"], in_si(data["scale"], SCALES), SCALES)}
         return data
 
     @field_validator("averages", mode="before")
@@ -228,10 +242,15 @@ class Case(Settings):
             raise InputError('"stacked" and "images_b" need "images" with pairing "pairs". Leave out the other')
         if self.stacked and self.images_b:
             raise InputError('the second frames are either "stacked" or in "images_b". Leave one out')
+        if self.step > 1 and self.pairing != "sequence":
+            raise InputError('"step" needs pairing "sequence". Set that, or leave it out')
+        if self.frames and self.images is None:
+            raise InputError('"frames" needs "images". To choose among vectors, narrow their "files"')
         may_overlap = self.pairing == "reference" or (self.pairing == "sequence" and self.images is None)
-        if self.dt and self.rate and self.dt * self.rate > 1.02 and not may_overlap:  # 2 % for rounding
+        if self.dt and self.rate and self.dt * self.rate > 1.02 * self.step and not may_overlap:  # 2 % for rounding
             raise InputError(
                 f'"dt" is {self.dt:g} s, but at a "rate" of {self.rate:g} Hz the pairs are only {1 / self.rate:g} s '
-                'apart. Check both units. For imported vectors whose pairs overlap, set "pairing" to sequence'
+                f"apart{f' and span {self.step} such steps' if self.step > 1 else ''}. "
+                'Check both units. For imported vectors whose pairs overlap, set "pairing" to sequence'
             )
         return self

@@ -34,7 +34,7 @@ def image_layout(plan: Plan, case: str, batch: str | None = None, *, raw: bool =
     if batch is not None:
         files |= {"mask": _one(recording.mask), "background_image": [] if raw else _one(recording.background)}
         files["moving_masks"] = list(map(str, recording.moving_masks[plan.members(batch)]))
-    reading = plan.campaign.cases[case].model_dump(include={"mosaic", "check_pairs"})
+    reading = plan.campaign.cases[case].model_dump(include={"mosaic", "check_pairs", "step"})
     return _layout(plan, case, batch, files) | reading | {"pairs": pairs}
 
 
@@ -55,7 +55,7 @@ def screened_case(plan: Plan, case: str) -> dict[str, Any]:
     recording, settings = plan.recordings[case], plan.campaign.cases[case]
     names = [field.brief for field in recording.tables] or [f"{a.brief} → {b.brief}" for a, b in recording.pairs]
     facts = {"doubts": recording.doubts, "guessable": recording.guessable, "imported": plan.is_imported(case)}
-    return facts | settings.model_dump(include={"pairing", "check_pairs"}) | {"names": names}
+    return facts | settings.model_dump(include={"pairing", "check_pairs", "step"}) | {"names": names}
 
 
 def joined(first: Layout, second: Layout) -> Layout:

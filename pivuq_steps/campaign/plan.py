@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pivuq_steps.campaign.model import Campaign
 from pivuq_steps.campaign.recordings import Folder, find_recording
+from pivuq_steps.campaign.timing import timed_by_video
 from pivuq_steps.displacement.sizes import require_fit
 from pivuq_steps.errors import concerning
 
@@ -19,14 +20,17 @@ class Plan:
     def __init__(self, campaign: Campaign, folder: Folder, file: Path) -> None:
         self.campaign, self.folder, self.file = campaign, folder, file
         self.output = Path(os.path.abspath(folder.path / os.path.expanduser(campaign.output)))
-        self.recordings = {}
+        self.recordings, timed = {}, {}
         for name, case in campaign.cases.items():
             with concerning(f'case "{name}"'):
                 recording = self.recordings[name] = find_recording(case, folder, campaign.execution.skip_unreadable)
+                timed[name], said = timed_by_video(case, recording.frame_rates)
+                recording.doubts.extend(said)
                 evaluation = campaign.evaluation_of(name)
                 if case.vectors is None and recording.shape and not evaluation.is_auto:
                     for window in evaluation.windows:
                         require_fit(window, recording.shape)
+        self.campaign = campaign.model_copy(update={"cases": timed})
 
     def has_images(self, case: str) -> bool:
         return bool(self.recordings[case].pairs)

@@ -1,7 +1,7 @@
 """The files of one case, paired and cut into batches."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from pivuq_steps.campaign.case import Case
@@ -9,9 +9,10 @@ from pivuq_steps.errors import InputError
 from pivuq_steps.io.files import find_any, find_images, find_vectors
 from pivuq_steps.io.frames import Frame
 from pivuq_steps.io.pairing import Pair
-from pivuq_steps.io.recording import Pairs, find_masks, find_pairs, require_mask_per_pair
+from pivuq_steps.io.recording import Pairs, find_masks, find_pairs, masks_of_pairs
 from pivuq_steps.io.selection import select
 from pivuq_steps.io.vector_formats import fields_in
+from pivuq_steps.io.video.timing import frame_rate
 
 
 class Folder:
@@ -52,6 +53,8 @@ class Folder:
             stacked=case.stacked,
             order=case.order,
             skip_first=case.skip_first,
+            step=case.step,
+            frames=case.frames,
             ignored=ignored + find_any(case.exclude, self.path),
             lenient=lenient,
         )
@@ -72,6 +75,8 @@ class Recording:
     """About the files' names, and all that was passed over."""
     guessable: bool = False
     """Whether neither the names nor the user say which frames belong together, so that the pictures should agree."""
+    frame_rates: dict[str, float] = field(default_factory=dict)
+    """Of its videos, by their names."""
 
     def __len__(self) -> int:
         return len(self.pairs or self.tables)
@@ -92,12 +97,15 @@ def find_recording(case: Case, folder: Folder, lenient: bool) -> Recording:
     if case.images is None:
         return Recording([], tables, None, mask, None, [], doubts)
 
-    found = folder.pairs(case, case.images, [*masks, background] if background else masks, lenient)
-    require_mask_per_pair(masks, len(found.pairs))
+    where = (case.images, [*masks, background] if background else masks, lenient)
+    found = folder.pairs(case, *where)
+    whole = case.model_copy(update={"frames": None})
+    moving_masks = masks_of_pairs(moving_masks, found.pairs, lambda: folder.pairs(whole, *where))
     if case.vectors and len(tables) != len(found.pairs):
         raise InputError(
             f"{len(tables)} fields match {', '.join(case.vectors.files)}, but {', '.join(case.images)} makes "
             f'{len(found.pairs)} pairs with pairing "{case.pairing}". Give one field per pair.'
         )
     doubts += found.doubts
-    return Recording(found.pairs, tables, found.shape, mask, background, moving_masks, doubts, found.guessable)
+    rates = {path.name: rate for path in found.videos if (rate := frame_rate(path))}
+    return Recording(found.pairs, tables, found.shape, mask, background, moving_masks, doubts, found.guessable, rates)

@@ -9,7 +9,7 @@ from typing import Any
 from pivuq_steps.errors import InputError
 from pivuq_steps.io import limits
 from pivuq_steps.io.text import is_comment, read_text
-from pivuq_steps.settings.quantities import RATES, SCALES, TIMES, plain_unit
+from pivuq_steps.settings.quantities import RATES, SCALES, TIMES, inverse_units, plain_unit
 
 _NAME_COLUMNS = ("case", "name")
 _REMARKS = ("note", "notes", "comment", "comments", "remark", "remarks")
@@ -73,8 +73,10 @@ def _value(key: str, unit: str | None, cell: str, where: str) -> Any:
             )
         cell = cell.replace(",", ".")
         return _with_usual_case(f"{cell} {unit}" if unit and cell[-1].isdigit() else cell, _QUANTITIES[key])
-    if key in ("vectors.window", "skip_first") and re.fullmatch(r"\d+([.,]0*)?", cell):
+    if key in ("vectors.window", "skip_first", "step") and re.fullmatch(r"\d+([.,]0*)?", cell):
         return int(re.split("[.,]", cell)[0])
+    if key == "frames" and (ends := re.fullmatch(r"\[?(\d+)\s*(?:[-–:, ]|to)\s*(\d*)\]?", cell)):
+        return [int(end) if end else None for end in ends.groups()]
     if key == "evaluation.windows" and re.fullmatch(r"[\d\s,/\[\]]+", cell) and cell.count("[") < 2:
         return list(map(int, re.findall(r"\d+", cell)))
     return cell.lower() if key in _WORDS else cell
@@ -82,8 +84,8 @@ def _value(key: str, unit: str | None, cell: str, where: str) -> Any:
 
 def _with_usual_case(quantity: str, units: dict[str, float]) -> str:
     """Headings in capitals turn mm into MM. Only mHz is left alone, which is not MHz."""
-    written = re.split(r"(?<=[\d.])(?![\d.]|[eE][-+\d])", quantity, maxsplit=1)[-1].strip()
-    usual = {unit.lower(): unit for unit in units}.get(plain_unit(written.lower()))
+    written = re.split(r"(?<=[\d.])(?![\d.]|[eE][-+\d])", quantity)[-1].strip()
+    usual = {unit.lower(): unit for unit in units | inverse_units(units)}.get(plain_unit(written.lower()))
     if usual is None or written == "mHz" or plain_unit(written) == usual:
         return quantity
     return quantity.removesuffix(written) + usual

@@ -63,6 +63,8 @@ def _about_files(plan: Plan, name: str) -> Iterator[str]:
         yield f"first field {recording.tables[0].brief}, last field {recording.tables[-1].brief}"
     if case.skip_first:
         yield f'passed over the first {case.skip_first} and any last frame without a partner, as "skip_first" says'
+    if case.frames:
+        yield f'passed over all but the frames {case.frames[0] or 1} to {case.frames[1] or "the last"}, as "frames" says'
     if excluded := find_any(case.exclude, plan.folder.path):
         yield from (f'passed over {series}, as "exclude" says' for series in series_in(excluded))
     doubts = list(recording.doubts)

@@ -42,11 +42,25 @@ def block_means(displacement: xr.Dataset) -> np.ndarray:
     return means.to_dataarray().transpose("pair", ...).values.reshape(displacement.sizes["pair"], -1)
 
 
-def find_jumps(means: np.ndarray, *, sequence: bool) -> list[Jump]:
-    """From `block_means`. Only in a `sequence` does a lost frame double a displacement, or a repeated one stop it."""
+def find_jumps(means: np.ndarray, *, sequence: bool, step: int = 1) -> list[Jump]:
+    """From `block_means`. Only in a `sequence` does a lost frame double a displacement, or a repeated one stop it.
+
+    Pairs that span `step` frames overlap, and such a frame changes as many of them, each by one part in `step`. Among
+    every `step`-th pair it changes one.
+    """
+    return sorted(
+        Jump(first + step * jump.pair, 1 + (jump.factor - 1) / step, jump.certain)
+        for first in range(step)
+        for jump in _jumps_end_to_end(means[first::step], sequence, step)
+    )
+
+
+def _jumps_end_to_end(means: np.ndarray, sequence: bool, step: int) -> list[Jump]:
+    """Among pairs that do not overlap. A factor is 1 plus the frames that the pair has too many."""
     if len(means) < _FEWEST_PAIRS:
         return []
     factor, unlike = np.concatenate([_factors(means, start) for start in range(0, len(means), _SLAB)], axis=1)
+    factor = 1 + (factor - 1) * step
     unsteadiness = _median(_around(np.abs(factor - 1), _FAR))
     odd = np.abs(factor - 1) > 2 * _WHOLE
     often = _around(odd.astype(float), _FAR)

@@ -10,7 +10,8 @@ from pathlib import Path
 
 from pivuq_steps.errors import InputError, attempt
 
-IMAGE_SUFFIXES = (".tif", ".tiff", ".png", ".bmp", ".jpg", ".jpeg", ".im7", ".b16", ".mraw", ".cine")
+IMAGE_SUFFIXES = (".tif", ".tiff", ".png", ".bmp", ".jpg", ".jpeg", ".pgm", ".ppm", ".im7", ".b16", ".mraw", ".cine")
+VIDEO_SUFFIXES = (".mp4", ".m4v", ".mov", ".avi", ".mkv", ".webm")
 VECTOR_SUFFIXES = (".csv", ".tsv", ".txt", ".dat", ".vec", ".v3d", ".vc7", ".mat", ".nc", ".zarr")
 _STRAY = re.compile(r"thumbs\.db|desktop\.ini|~\$.*", re.IGNORECASE)  # a glob passes over ._* and .DS_Store by itself
 _DIGITS = re.compile(r"(\d+)")
@@ -69,6 +70,7 @@ def _find(patterns: Files, suffixes: tuple[str, ...], folder: Path) -> list[list
     """The files that each pattern names below `folder`, in natural order.
 
     A pattern is a file, a glob, or a folder. A folder and a bare * stand for the files with one of `suffixes`.
+    Where images are sought and there are none, they stand for the videos.
     """
     found: list[list[Path]] = []
     for pattern in [patterns] if isinstance(patterns, str | os.PathLike) else patterns:
@@ -81,7 +83,8 @@ def _find(patterns: Files, suffixes: tuple[str, ...], folder: Path) -> list[list
         if not names:  # brackets in a name are commoner than character classes
             names = glob.glob(_any_case_suffix(text.replace("[", "[[]")), root_dir=folder, recursive=True)
         if wild.endswith("*"):
-            names = [name for name in names if name.lower().endswith(suffixes)]
+            videos = [name for name in names if name.lower().endswith(VIDEO_SUFFIXES) and ".tif" in suffixes]
+            names = [name for name in names if name.lower().endswith(suffixes)] or videos
         paths = _as_paths(sorted(names, key=natural_key), folder)
         if not paths and (folder / text).is_dir() and (inner := _subfolders_with(folder / text, suffixes)):
             raise InputError(f"no file matches {pattern} itself, but there are some in {inner}. Name one of these.")

@@ -9,13 +9,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from pivuq_steps.errors import InputError
 from pivuq_steps.io import limits
-from pivuq_steps.io.reading import decoding, head
+from pivuq_steps.io.kinds import reader_of
+from pivuq_steps.io.reading import decoding
 
 if TYPE_CHECKING:
     import numpy as np
 
-_BY_MARK = {b"II*\0": "tiff", b"MM\0*": "tiff", b"II+\0": "tiff", b"MM\0+": "tiff", b"PCO-": "pco", b"CI,\0": "phantom"}
-_BY_SUFFIX = {".im7": "davis", ".mraw": "photron", ".cihx": "photron", ".cih": "photron"}  # these have no mark
 _KIND = "an image in a format that is read"
 
 
@@ -99,5 +98,4 @@ def _contents(reader: Any, path: Path, *stamp: int) -> Contents:
 
 
 def _reader(path: Path) -> Any:
-    name = _BY_MARK.get(head(path, 4)) or _BY_SUFFIX.get(path.suffix.lower(), "common")
-    return import_module(f"pivuq_steps.io.image_formats.{name}")
+    return import_module(f"pivuq_steps.io.image_formats.{reader_of(path)}")

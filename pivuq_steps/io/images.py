@@ -16,7 +16,7 @@ from pivuq_steps.io.frames import Frame, read_frame
 from pivuq_steps.io.masks import Bounds, Mask, Polygons, mask_of, read_mask
 from pivuq_steps.io.mosaic import balanced, has_mosaic
 from pivuq_steps.io.pairing import Pair, Pairing
-from pivuq_steps.io.recording import find_masks, find_pairs, require_mask_per_pair
+from pivuq_steps.io.recording import find_masks, find_pairs, masks_of_pairs
 from pivuq_steps.io.selection import Order, warn_of
 
 
@@ -33,13 +33,16 @@ def read_images(
     order: Order | None = None,
     skip_first: int | None = None,
     mosaic: bool | None = None,
+    step: int = 1,
+    frames: Sequence[int | None] | None = None,
 ) -> xr.Dataset:
     """`image` (pair, frame, row, column) from a glob, a folder or a list of them; NaN where it is masked.
 
     The arguments are those of a campaign's case.
     """
     masks = find_masks(mask, order=order) if isinstance(mask, str | Path) else []
-    found = find_pairs(
+    find = partial(
+        find_pairs,
         find_images(files),
         str(files),
         second=None if images_b is None else find_images(images_b),
@@ -48,13 +51,16 @@ def read_images(
         stacked=stacked,
         order=order,
         skip_first=skip_first,
+        step=step,
         ignored=masks + find_any(exclude),
     )
+    found = find(frames=frames)
     warn_of(found.doubts)
-    require_mask_per_pair(masks, len(found.pairs))
+    masks = masks_of_pairs(masks, found.pairs, find)
+    load = partial(load_pairs, found.pairs, found.shape, mosaic=mosaic, step=step)
     if len(masks) > 1:
-        return load_pairs(found.pairs, found.shape, mask=Mask(roi=roi), moving_masks=masks, mosaic=mosaic)
-    return load_pairs(found.pairs, found.shape, mask=mask_of(masks[0] if masks else mask, roi), mosaic=mosaic)
+        return load(mask=Mask(roi=roi), moving_masks=masks)
+    return load(mask=mask_of(masks[0] if masks else mask, roi))
 
 
 def load_pairs(
@@ -65,17 +71,19 @@ def load_pairs(
     first: int = 0,
     moving_masks: Sequence[Path] = (),
     mosaic: bool | None = None,
+    step: int = 1,
 ) -> xr.Dataset:
     """The given pairs, numbered from `first`, in chunks of one pair. None stands for an unknown one.
 
-    `moving_masks` has an image for each pair, which applies on top of `mask`.
+    `moving_masks` has an image for each pair, which applies on top of `mask`. A sequence's `step` above 1 becomes an
+    attribute.
     """
     read = partial(_read_pair, tuple(pairs), shape, mask.pixels(shape), tuple(moving_masks), mosaic)
     numbers = da.arange(len(pairs), chunks=1)[:, None, None, None]
     meta = np.empty((0, 0, 0, 0), np.float32)
     image = numbers.map_blocks(read, chunks=(1, 2, *shape), meta=meta)
     labelled_image = labelled(xr.DataArray(image, dims=("pair", *PIXELS)), "intensity", "counts")
-    return xr.Dataset({"image": labelled_image}, coords=pair_coordinate(first, len(pairs)))
+    return xr.Dataset({"image": labelled_image}, pair_coordinate(first, len(pairs)), {"step": step} if step > 1 else {})
 
 
 def read_balanced(frames: Sequence[Frame], shape: tuple[int, int] | None, mosaic: bool | None) -> list[np.ndarray]:

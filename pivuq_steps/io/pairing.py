@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Literal
 
 from pivuq_steps.errors import InputError, attempt
+from pivuq_steps.io.files import VIDEO_SUFFIXES
 from pivuq_steps.io.frames import Frame, contents
 from pivuq_steps.io.gaps import after_gaps, pair_doubts, require_in_step
 from pivuq_steps.io.naming.series import series_in
@@ -50,11 +51,18 @@ def interleaved(first: Sequence[Frame], second: Sequence[Frame], named: tuple[Se
 
 
 def paired(
-    frames: Sequence[Frame], named: Selection, pairing: Pairing, reference: Path | None, skip_first: int | None
+    frames: Sequence[Frame],
+    named: Selection,
+    pairing: Pairing,
+    reference: Path | None,
+    skip_first: int | None,
+    step: int = 1,
 ) -> list[Pair]:
     """The pairs in order. The frames came from the files in `named`, to whose doubts this adds."""
     if (pairing == "reference") != (reference is not None):
         raise InputError('"reference" and pairing "reference" go together. Give both or neither.')
+    if not isinstance(step, int) or step < 1 or (step > 1 and pairing != "sequence"):
+        raise InputError(f'"step" is {step}, but takes a whole number from 1, and pairing "sequence". Correct either.')
     if not 0 <= (skip_first or 0) < len(frames):
         raise InputError(f'"skip_first" is {skip_first}, but there are {len(frames)} frames. Give a smaller number.')
     kept = frames[skip_first:]
@@ -63,18 +71,20 @@ def paired(
         others = [frame for frame in kept if frame.path.name != reference.name or frame.path.resolve() != itself]
         pairs = [(Frame(reference), frame) for frame in others]
     elif pairing == "sequence":
-        pairs = _consecutive(kept, named)
+        pairs = _consecutive(kept, named, step)
     elif pairing == "pairs":
         pairs = _two_by_two(kept, named, skip_first)
     else:
         raise InputError(f'pairing must be pairs, sequence or reference, not "{pairing}".')
+    if not pairs and step > 1:
+        raise InputError(f'"step" is {step}, but no {step + 1} frames follow each other. Give a smaller number.')
     if not pairs:
         raise InputError(f"only {kept[0]} matches {named.pattern}, and a pair takes two images. Widen the pattern.")
     return pairs
 
 
-def _consecutive(frames: Sequence[Frame], named: Selection) -> list[Pair]:
-    """Each frame with the next, except across a gap in the files' numbers, where the time step is longer."""
+def _consecutive(frames: Sequence[Frame], named: Selection, step: int) -> list[Pair]:
+    """Each frame with that `step` later, except across a gap in the files' numbers, where the time step is longer."""
     if marked := [series for series in named.series if series.marks and len(series.files) > 2]:
         named.doubts.append(
             f"{marked[0]} are named as pairs, but are taken as a sequence. Unless all frames are equally far apart "
@@ -87,7 +97,10 @@ def _consecutive(frames: Sequence[Frame], named: Selection) -> list[Pair]:
             f"the sequence skips a number after {skipping[0].brief}. Pairs across such gaps ({len(skipping)}) are left "
             "out, since their dt is longer. Restore the missing frames or, if none is missing, renumber the files."
         )
-    return [pair for pair in pairwise(frames) if not (cuts and pair[1].path in cuts and not pair[1].page)]
+    cuts |= {path for path, page, _ in frames if page == 0 and path.suffix.lower() in VIDEO_SUFFIXES}
+    starts = [index for index, frame in enumerate(frames) if cuts and frame.path in cuts and not frame.page]
+    stretches = (frames[start:end] for start, end in pairwise([0, *starts, len(frames)]))
+    return [pair for stretch in stretches for pair in zip(stretch, stretch[step:], strict=False)]
 
 
 def _two_by_two(frames: Sequence[Frame], named: Selection, skip_first: int | None) -> list[Pair]:

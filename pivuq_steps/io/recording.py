@@ -1,13 +1,14 @@
 """From a case's patterns to its pairs of frames. Only names are looked at, and the first file's header."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from pivuq_steps.errors import InputError
+from pivuq_steps.errors import InputError, attempt
 from pivuq_steps.io.files import find_images
 from pivuq_steps.io.pairing import Pair, Pairing, frames_of, interleaved, paired
 from pivuq_steps.io.selection import Order, select
+from pivuq_steps.io.video.timing import is_video, video_doubts
 
 
 class Pairs(NamedTuple):
@@ -16,6 +17,7 @@ class Pairs(NamedTuple):
     doubts: list[str]
     guessable: bool
     """Whether neither the names nor the user say which frames belong together, so that the pictures should agree."""
+    videos: Sequence[Path] = ()
 
 
 def find_pairs(
@@ -28,6 +30,8 @@ def find_pairs(
     stacked: bool = False,
     order: Order | None = None,
     skip_first: int | None = None,
+    step: int = 1,
+    frames: Sequence[int | None] | None = None,
     ignored: Collection[Path] = (),
     lenient: bool = False,
 ) -> Pairs:
@@ -38,16 +42,39 @@ def find_pairs(
     """
     first = select(matches, order, [*ignored, reference] if reference else ignored)
     first.pattern = pattern
-    frames, shape = frames_of(first.files, stacked=stacked, lenient=lenient)
+    found, shape = frames_of(first.files, stacked=stacked, lenient=lenient)
+    videos = [frame.path for frame in found if frame.page == 0 and not frame.half and is_video(frame.path)]
+    first.doubts += video_doubts(videos)
+    end = None
+    if frames is not None:
+        skip_first, end = _chosen(frames, len(found), skip_first)
     if second is not None:
         other = select(second, order, ignored)
-        pairs = interleaved(frames, frames_of(other.files, lenient=lenient)[0], (first, other))[skip_first:]
+        pairs = interleaved(found, frames_of(other.files, lenient=lenient)[0], (first, other))[skip_first:end]
         if not pairs:
             raise InputError(f'"skip_first" is {skip_first}, which leaves no pair. Give a smaller number.')
-        return Pairs(pairs, shape, first.doubts + other.doubts, False)
-    pairs = paired(frames, first, pairing, reference, skip_first)
-    said = stacked or reference or (first.listed and len(first.series) > 1) or skip_first is not None
-    return Pairs(pairs, shape, first.doubts, not said and not first.series[0].marks)
+        return Pairs(pairs, shape, first.doubts + other.doubts, False, videos)
+    if end is not None and pairing != "reference":
+        count = end - (skip_first or 0)
+        if count <= step:
+            raise InputError(f'"frames" leaves {count}, but a pair spans {step + 1}. Widen the range.')
+        end -= count % 2 if pairing == "pairs" else 0  # a last frame without its partner
+    pairs = paired(found[:end], first, pairing, reference, skip_first, step)
+    said = stacked or reference or (first.listed and len(first.series) > 1) or skip_first is not None or step > 1
+    return Pairs(pairs, shape, first.doubts, not said and not first.series[0].marks, videos)
+
+
+def _chosen(frames: Sequence[int | None], count: int, skip_first: int | None) -> tuple[int | None, int]:
+    """How many of `count` frames come before the range `frames`, if any, and where it ends."""
+    if skip_first:
+        raise InputError('"frames" and "skip_first" both say where to start. Leave "skip_first" out.')
+    first, last = frames if len(frames) == 2 else (0, 0)
+    first, last = 1 if first is None else first, count if last is None else last
+    if not 1 <= first <= last <= count:
+        raise InputError(
+            f'"frames" is {list(frames)}, but the recording has the frames 1 to {count}. Give [first, last] of these.'
+        )
+    return first - 1 or skip_first, last
 
 
 def first_and_last(pairs: list[Pair]) -> str:
@@ -61,9 +88,15 @@ def find_masks(pattern: str | Path, folder: Path = Path(), order: Order | None =
     return select(find_images(pattern, folder), order).files
 
 
-def require_mask_per_pair(masks: list[Path], pairs: int) -> None:
-    if len(masks) not in (0, 1, pairs):
+def masks_of_pairs(masks: list[Path], pairs: list[Pair], whole: Callable[[], Pairs]) -> list[Path]:
+    """None, one for all, or one for each of `pairs`. They may be those of the `whole` recording, without its range."""
+    if len(masks) in (0, 1, len(pairs)):
+        return masks
+    every = attempt(whole)
+    if every is None or len(every.pairs) != len(masks) or not set(pairs) <= set(every.pairs):
         raise InputError(
-            f'"mask" matches {len(masks)} files, from {masks[0].name} to {masks[-1].name}, but there are {pairs} '
-            "pairs. Give one mask for all, or one for each pair."
+            f'"mask" matches {len(masks)} files, from {masks[0].name} to {masks[-1].name}, but there are '
+            f"{len(pairs)} pairs. Give one mask for all, or one for each pair."
         )
+    by_pair = dict(zip(every.pairs, masks, strict=True))
+    return [by_pair[pair] for pair in pairs]

@@ -20,7 +20,7 @@ def run(job: Job) -> None:
 def write_digests(job: Job, frames: Iterable[Frame]) -> None:
     """A file of many pages is listed by the batch that has its first."""
     paths = {frame.path for frame in frames if not frame.page}
-    paths |= {path for path in map(job.file, ("mask", "background_image")) if path}
+    paths |= {path for path in map(job.file, ("mask", "background_image")) if path} | set(job.files("moving_masks"))
     files = (file for path in paths for file in (path.rglob("*") if path.is_dir() else [path]))
     with job.outputs["digests"].open("wb") as listing:
         listing.writelines(_line(file, job.campaign_folder) for file in files)

@@ -39,6 +39,7 @@ def raw_images_of(job: Job) -> xr.Dataset:
         first=layout["first"],
         moving_masks=job.files("moving_masks"),
         mosaic=layout["mosaic"],
+        step=layout["step"],
     )
     return without_identical(images) if layout["check_pairs"] else images
 

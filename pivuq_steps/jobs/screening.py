@@ -48,7 +48,7 @@ def _repeated(job: Job, means: np.ndarray) -> list[int]:
 
 def _jumping(job: Job, means: np.ndarray) -> list[int]:
     case = job.params["case"]
-    jumps = find_jumps(means, sequence=case["pairing"] == "sequence")
+    jumps = find_jumps(means, sequence=case["pairing"] == "sequence", step=case["step"])
     certain = [jump for jump in jumps if jump.certain and not case["imported"]]
     cause = "as after a lost, repeated or misplaced frame"
     if certain:

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 
 from pivuq_steps.errors import InputError
 from pivuq_steps.settings.base import Settings, validated
-from pivuq_steps.settings.quantities import in_si
+from pivuq_steps.settings.quantities import in_si, spread_in_si
 
 
 class Quantity(Settings):
@@ -45,9 +45,11 @@ class Quantity(Settings):
 def with_units(data: Any, units: dict[str, float]) -> Any:
     """The keys of a `Quantity` in SI units."""
     data = dict(data) if isinstance(data, dict | Quantity) else {"value": data}
-    for key in ("value", "sigma", "half_width"):
+    if data.get("value") is not None:
+        data["value"] = in_si(data["value"], units)
+    for key in ("sigma", "half_width"):
         if data.get(key) is not None:
-            data[key] = in_si(data[key], units)
+            data[key] = spread_in_si(data[key], data.get("value") or 0, units)
     return data
 
 

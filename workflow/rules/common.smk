@@ -14,6 +14,7 @@ from pivuq_steps.campaign.layouts import image_layout, joined, screened_case, ta
 from pivuq_steps.campaign.plan import PROBE, SAMPLE
 from pivuq_steps.campaign.resources import Priority, batch_threads, memory, runtime, vector_threads
 from pivuq_steps.campaign.snakefile import given_campaign, output_folder, plan_for
+from pivuq_steps.campaign.timing import pairs_per_second
 from pivuq_steps.demo.files import FILES
 from pivuq_steps.errors import InputError
 from pivuq_steps.runner import lock
@@ -85,7 +86,8 @@ def image_settings(w):
     """What the stores record of how the images were read."""
     case = cases[w.case]
     always = case.model_dump(include={"pairing", "stacked", "reference", "mask", "roi", "background"})
-    return always | case.model_dump(include={"order", "skip_first", "mosaic", "check_pairs"}, exclude_defaults=True)
+    if_given = {"order", "skip_first", "step", "mosaic", "check_pairs"}
+    return always | case.model_dump(include=if_given, exclude_defaults=True)
 
 
 def method_module(name):

@@ -39,10 +39,6 @@ rule fields:
         workers.run(locals())
 
 
-def pairs_per_second(case):
-    return case.rate or (1 / case.dt if case.dt and case.pairing == "sequence" else None)
-
-
 rule statistics:
     """Means, Reynolds stresses and N_eff with their uncertainties."""
     input:

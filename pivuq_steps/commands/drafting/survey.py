@@ -4,12 +4,12 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pivuq_steps.io.files import IMAGE_SUFFIXES, VECTOR_SUFFIXES, natural_key
+from pivuq_steps.io.files import IMAGE_SUFFIXES, VECTOR_SUFFIXES, VIDEO_SUFFIXES, natural_key
 from pivuq_steps.io.naming.series import Series, series_in
 from pivuq_steps.io.naming.strays import Stray, sorted_out
 
 _DEPTH = 2
-_NOT_READ = (".avi", ".mp4", ".mov", ".mkv", ".pgm", ".ppm", ".gif", ".raw", ".dng", ".cr2", ".nef", ".ims", ".imx")
+_NOT_READ = (".wmv", ".mpg", ".mts", ".gif", ".webp", ".heic", ".raw", ".dng", ".cr2", ".nef", ".ims", ".imx")
 
 
 @dataclass
@@ -43,6 +43,8 @@ def survey(top: Path) -> Survey:
         if len(Path(place).relative_to(top).parts) >= _DEPTH:
             found.reasons += [f"passed over {Path(place, name)}: too deep. Run init on it." for name in folders]
             folders.clear()
+        videos = [path for path in paths if path.name.lower().endswith(VIDEO_SUFFIXES)]
+        found.images += [Series([path], "") for path in videos]
         for suffixes, recordings in ((IMAGE_SUFFIXES, found.images), (VECTOR_SUFFIXES, found.vectors)):
             if own := [path for path in paths if path.name.lower().endswith(suffixes)]:
                 kept, strays = sorted_out(series_in(own), own)

@@ -1,5 +1,6 @@
 """PNG, BMP and JPEG, through Pillow."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -43,4 +44,11 @@ def _opened(path: Path) -> Any:
     try:
         return Image.open(path, formats=("PNG", "BMP", "JPEG"))
     except Image.UnidentifiedImageError:
-        raise ValueError("unknown format") from None
+        raise _refusal(path) from None
+
+
+def _refusal(path: Path) -> Exception:
+    """A file of another format may bear the suffix of one of ours."""
+    with suppress(Exception), Image.open(path) as file:
+        return InputError(f"it is a {file.format} image, which is not read. Save the frames as TIFF.")
+    return ValueError("unknown format")
