@@ -61,8 +61,8 @@ def findings(
     if (share := float(diagnostics.get("unlit_share", 0))) > 0.02:
         yield (
             "unlit region",
-            f"{share:.0%} of the image shows no particles. Along the edge of such a region, the error bars can be half "
-            "the error.",
+            f"{share:.0%} of the image shows no particles. Where it shows only noise, it gets no vectors. Along the "
+            "edge of any other such region, the error bars can be half the error.",
             "Mask it.",
         )
     if (share := float(diagnostics.outlier_share)) > 0.05:

@@ -1,4 +1,4 @@
-"""Parts of the images that show no particles and are not masked. Vectors at their edge err by twice their sigma."""
+"""Parts of the images that show no particles and are not masked. The evaluation masks only those of pure noise."""
 
 import numpy as np
 import xarray as xr

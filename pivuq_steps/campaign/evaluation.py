@@ -60,6 +60,14 @@ class Evaluation(Settings):
     """The normalised median test's limit."""
     cap: Annotated[float, Field(gt=0)] | None = None
     """Limits bright particles to so many standard deviations of the image. `auto` chooses it unless it is given."""
+    ensemble: bool = False
+    """Whether to add up the correlations of all pairs, for [one mean field from sparse seeding](ensemble.md)."""
+
+    @property
+    def ensemble_passes(self) -> list[Any]:
+        """The windows, with the last one repeated if it is not: the error bars need a pass that has converged."""
+        windows = self.expected_windows
+        return windows if windows[-2:-1] == windows[-1:] else [*windows, windows[-1]]
 
     @property
     def is_auto(self) -> bool:
@@ -77,8 +85,10 @@ class Evaluation(Settings):
 
     def overridden_by(self, other: "Evaluation | None") -> "Evaluation":
         given = self.model_dump(exclude_unset=True) | (other.model_dump(exclude_unset=True) if other else {})
+        if given.get("ensemble") and given.get("windows") == AUTO:  # the choice rests on single pairs
+            del given["windows"]
         return Evaluation.model_validate(given)
 
     def arguments(self) -> dict[str, Any]:
         """Those of `evaluate`, less what is left to the choice."""
-        return self.model_dump(exclude=_CHOSEN_KEYS - self.model_fields_set if self.is_auto else None)
+        return self.model_dump(exclude={"ensemble", *(_CHOSEN_KEYS - self.model_fields_set if self.is_auto else ())})

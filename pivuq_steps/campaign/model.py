@@ -193,6 +193,9 @@ class Campaign(Settings):
     def evaluation_of(self, case: str) -> Evaluation:
         return self.evaluation.overridden_by(self.cases[case].evaluation)
 
+    def is_ensemble(self, case: str) -> bool:
+        return self.cases[case].vectors is None and self.evaluation_of(case).ensemble
+
     def sharing_a_grid(self, case: str) -> list[str]:
         """The evaluated cases that multi-Δt groups tie to `case`, directly or not, with `case` itself."""
         tied, count = {case}, 0
@@ -225,6 +228,8 @@ class Campaign(Settings):
         for name, group in self.multi_dt.items():
             with concerning(f"multi_dt.{name}"):
                 group.check(self.cases)
+                if summed := [case for case in group.members if self.is_ensemble(case)]:
+                    raise InputError(f'case "{summed[0]}" is an ensemble, but the fit needs single pairs. Turn it off')
                 grids = {case: self.evaluation_of(case).grid for case in group.members if not self.cases[case].vectors}
                 for first, second in pairwise(grids):
                     if grids[first] != grids[second]:
@@ -235,4 +240,10 @@ class Campaign(Settings):
         for name, measurement in self.bos.items():
             with concerning(f"bos.{name}"):
                 case_named(measurement.case, self.cases)
+        for name, case in self.cases.items():
+            if self.is_ensemble(name) and case.pairing == "reference":
+                raise InputError(
+                    f'case "{name}" has a "reference", whose noise would be in every term of an ensemble and not in '
+                    'its error bars. Set "ensemble" to false for it'
+                )
         return self

@@ -12,6 +12,7 @@ from pivuq_steps.errors import concerning
 # Stand-ins for a batch: the first pairs of a case, which are the same for any batch size and when files are appended.
 SAMPLE, PROBE = "sample", "probe"
 _FIRST_PAIRS = {SAMPLE: 12, PROBE: 3}
+_FEWEST_IN_AN_ENSEMBLE = 20  # pairs; they give a sigma to 16 %
 
 
 class Plan:
@@ -27,6 +28,11 @@ class Plan:
                 timed[name], said = timed_by_video(case, recording.frame_rates)
                 recording.doubts.extend(said)
                 evaluation = campaign.evaluation_of(name)
+                if campaign.is_ensemble(name) and len(recording) < _FEWEST_IN_AN_ENSEMBLE:
+                    recording.doubts.append(
+                        f"an ensemble's error bars come from the scatter of its pairs, and {len(recording)} give "
+                        f"only a rough one. Record {_FEWEST_IN_AN_ENSEMBLE} or more."
+                    )
                 if case.vectors is None and recording.shape and not evaluation.is_auto:
                     for window in evaluation.windows:
                         require_fit(window, recording.shape)
@@ -38,11 +44,15 @@ class Plan:
     def is_imported(self, case: str) -> bool:
         return bool(self.recordings[case].tables)
 
+    def correlates_pairs(self, case: str) -> bool:
+        """Whether its images are examined pair by pair, which the twin and the resolution's estimate presume."""
+        return self.has_images(case) and not self.campaign.is_ensemble(case)
+
     def chooses_windows(self, case: str) -> bool:
         return not self.is_imported(case) and self.campaign.evaluation_of(case).is_auto
 
     def estimates_resolution(self, case: str) -> bool:
-        return self.campaign.uncertainty.resolution and self.has_images(case)
+        return self.campaign.uncertainty.resolution and self.correlates_pairs(case)
 
     def batches(self, case: str) -> list[str]:
         """Their members stay the same when files are appended."""
@@ -61,6 +71,8 @@ class Plan:
 
     def computed_methods(self, case: str) -> list[str]:
         """The uncertainty methods that run on a case's images."""
+        if self.campaign.is_ensemble(case):
+            return ["correlation_statistics"]
         return list(dict.fromkeys(self.campaign.uncertainty.methods)) if self.has_images(case) else []
 
     def methods(self, case: str) -> list[str]:

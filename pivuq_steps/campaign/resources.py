@@ -7,11 +7,15 @@ from typing import Any, Literal
 
 from pivuq_steps.campaign.plan import Plan
 
-Work = Literal["batch", "images", "twin", "vectors", "group"]
-"""A batch's pixels, all of a case's pixels, its twin, its vectors, or a multi-Δt group or BOS measurement."""
+Work = Literal["batch", "images", "twin", "vectors", "group", "ensemble"]
+"""A batch's pixels, all of a case's pixels, its twin, its vectors, or a multi-Δt group or BOS measurement.
+
+An "ensemble" holds the correlation planes of a whole image, and counts only for the memory.
+"""
 
 _BASE_MB = 800  # Python, the libraries and the compiler
 _BYTES_PER_PIXEL = 60  # for each pair in hand
+_BYTES_PER_PLANE_VALUE = 24  # one pair's, their total in double precision, and its copy for the store
 _SLAB_MB = 400  # for each thread that works on vectors
 _FIELDS_PER_THREAD = 500
 _MEGAPIXELS_PER_THREAD = 16  # a smaller batch takes a few seconds, and leaves the cores to other jobs
@@ -56,7 +60,12 @@ def memory(plan: Plan, work: Work) -> Callable[..., int]:
     def megabytes(wildcards: Any, threads: int, attempt: int) -> int:
         if work in ("vectors", "group"):
             return attempt * (_BASE_MB + (threads + 1) * _SLAB_MB)
-        return attempt * math.ceil(_BASE_MB + (threads + 1) * _BYTES_PER_PIXEL * _megapixels(plan, wildcards.case))
+        per_pixel: float = (threads + 1) * _BYTES_PER_PIXEL
+        if work == "ensemble":
+            evaluation = plan.campaign.evaluation_of(wildcards.case)
+            width = (2 if evaluation.weighting == "gaussian" else 1) / (1 - evaluation.overlap)  # of a plane, in steps
+            per_pixel += _BYTES_PER_PLANE_VALUE * width**2
+        return attempt * math.ceil(_BASE_MB + per_pixel * _megapixels(plan, wildcards.case))
 
     return megabytes
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from pivuq_steps.calibration.evaluated_twin import twin_pixels
-from pivuq_steps.campaign.evaluation import USUAL_WINDOWS
+from pivuq_steps.campaign.evaluation import USUAL_WINDOWS, Evaluation
 from pivuq_steps.campaign.layouts import image_layout, table_settings
 from pivuq_steps.campaign.plan import SAMPLE, Plan
 from pivuq_steps.campaign.recordings import Recording
@@ -23,6 +23,7 @@ from pivuq_steps.runner.survey import TARGET_RULE
 # Other methods have two sigmas.
 _VECTOR_BYTES = {"displacement": 9, "correlation_statistics": 16, "snr": 52, "image_matching": 12, "resolution": 36}
 _FIELD_BYTES, _STATISTICS_BYTES, _BOS_BYTES = 137, 1000, 200
+_ENSEMBLE_BYTES = 24
 
 
 def checked(plan: Plan) -> Iterator[str]:
@@ -41,17 +42,28 @@ def checked(plan: Plan) -> Iterator[str]:
             len(recording) if bos.frames == "each" else 1 for bos in plan.campaign.bos.values() if bos.case == name
         )
         per_pair = _FIELD_BYTES + 2 * sum(_VECTOR_BYTES.get(store, 8) for store in stores)  # in batches, and gathered
+        summed = plan.campaign.is_ensemble(name)
+        per_pair = _ENSEMBLE_BYTES if summed else per_pair
         disk += vectors * (per_pair * len(recording) + _STATISTICS_BYTES + _BOS_BYTES * frames)
-        size = ""
-        if recording.shape:
+        size = " of {1} × {0} px".format(*recording.shape) if recording.shape else ""
+        if recording.shape and summed:
+            disk += _plane_bytes(plan.campaign.evaluation_of(name), recording.shape) * len(plan.batches(name))
+        elif recording.shape:
             rows, columns = recording.shape
             kept = len(recording) if execution.keep_dewarped else min(len(recording), execution.batch_size)
             disk += 8 * (rows * columns * kept + twin_pixels(plan.campaign.evaluation_of(name).expected_windows))
-            size = f" of {columns} × {rows} px"
         yield f"{name}: {len(recording)} pair{'s' * (len(recording) != 1)}{size}, {vectors} vectors each, {source}"
         yield from (f"{name}: {line}" for line in _about_files(plan, name))
     jobs = sum(job.rule != TARGET_RULE for job in planned_jobs(plan))
     yield f"A full run takes {jobs} jobs and about {disk / 1e6:,.1f} MB in {plan.output}."
+
+
+def _plane_bytes(evaluation: Evaluation, shape: tuple[int, int]) -> int:
+    """Of the correlation planes that one batch of an ensemble stores in all its passes."""
+    grids = (
+        covering_grid(shape, side, evaluation.overlap, evaluation.weighting) for side in evaluation.ensemble_passes
+    )
+    return sum(4 * grid.y.count * grid.x.count * max(grid.y.support, grid.x.support) ** 2 for grid in grids)
 
 
 def _about_files(plan: Plan, name: str) -> Iterator[str]:
@@ -64,7 +76,7 @@ def _about_files(plan: Plan, name: str) -> Iterator[str]:
     if case.skip_first:
         yield f'passed over the first {case.skip_first} and any last frame without a partner, as "skip_first" says'
     if case.frames:
-        yield f'passed over all but the frames {case.frames[0] or 1} to {case.frames[1] or "the last"}, as "frames" says'
+        yield f'passed over all but frames {case.frames[0] or 1} to {case.frames[1] or "the last"}, as "frames" says'
     if excluded := find_any(case.exclude, plan.folder.path):
         yield from (f'passed over {series}, as "exclude" says' for series in series_in(excluded))
     doubts = list(recording.doubts)
@@ -103,7 +115,8 @@ def _vectors(plan: Plan, name: str) -> tuple[int, str]:
         window = min(USUAL_WINDOWS[-1], *recording.shape) if evaluation.is_auto else evaluation.windows[-1]
         rows, columns = covering_grid(recording.shape, window, evaluation.overlap).shape
         guess = f" (if auto chooses {window} px; half of that gives four times as many)" if evaluation.is_auto else ""
-        return rows * columns, f"to be evaluated{guess}"
+        manner = f" as one ensemble, with windows of {evaluation.ensemble_passes}" if evaluation.ensemble else guess
+        return rows * columns, f"to be evaluated{manner}"
     ends = [recording.tables[0], recording.tables[0 if plan.campaign.execution.skip_unreadable else -1]]
     found = load_fields(ends, ends[0], recording.shape, mask, **table_settings(plan, name)).compute()
     if recording.pairs and "window" not in found.attrs:

@@ -10,6 +10,7 @@ from pivuq_steps.datasets.checks import require, require_choice
 from pivuq_steps.datasets.labels import PIXELS, VECTORS, displacement_dataset, labelled
 from pivuq_steps.datasets.per_pair import per_pair
 from pivuq_steps.displacement.capping import capped
+from pivuq_steps.displacement.darkness import without_darkness
 from pivuq_steps.displacement.deformation import dewarp_pair
 from pivuq_steps.displacement.passes import evaluate_pair
 from pivuq_steps.displacement.sizes import Window, sides
@@ -43,7 +44,7 @@ def evaluate(
     grids = [covering_grid(shape, window, overlap, weighting) for window in windows]
 
     def on_pair(pair: np.ndarray) -> tuple[np.ndarray, ...]:
-        (dx, dy), flag = evaluate_pair(capped(pair, cap), grids, outlier_threshold)
+        (dx, dy), flag = evaluate_pair(capped(without_darkness(pair), cap), grids, outlier_threshold)
         return dx, dy, flag
 
     last = grids[-1]
@@ -74,7 +75,9 @@ def dewarp(
     grid, cap = window_grid(images, displacement), displacement.attrs.get("cap")
 
     def on_pair(pair: np.ndarray, dx: np.ndarray, dy: np.ndarray) -> tuple[np.ndarray]:
-        return (dewarp_pair(capped(pair, cap), np.array([dx, dy]), grid, symmetric=scheme == "symmetric"),)
+        return (
+            dewarp_pair(capped(without_darkness(pair), cap), np.array([dx, dy]), grid, symmetric=scheme == "symmetric"),
+        )
 
     inputs = [(images.image, PIXELS), (displacement.dx, VECTORS), (displacement.dy, VECTORS)]
     image = per_pair(on_pair, inputs, [(PIXELS, np.float32)])

@@ -1,11 +1,15 @@
 """The dewarped images of one batch."""
 
 from pivuq_steps.displacement.steps import dewarp
+from pivuq_steps.jobs.cropping import crop_of
 from pivuq_steps.jobs.digests import write_digests
 from pivuq_steps.jobs.images import images_of, pairs_of
 from pivuq_steps.jobs.job import Job
 
 
 def run(job: Job) -> None:
-    job.write(dewarp(images_of(job), job.open("displacement").persist().chunk(pair=1), **job.settings))
+    images, displacement = images_of(job), job.open("displacement").persist().chunk(pair=1)
+    if crop := crop_of(displacement):
+        images, displacement = crop.of_images(images), crop.of_vectors(displacement)
+    job.write(dewarp(images, displacement, **job.settings))
     write_digests(job, [frame for pair in pairs_of(job) for frame in pair])

@@ -2,6 +2,7 @@
 
 from pivuq_steps.calibration.advice import advice
 from pivuq_steps.calibration.diagnostics import diagnose, saturation
+from pivuq_steps.ensemble.results import with_static_share
 from pivuq_steps.jobs.images import less_background, raw_images_of
 from pivuq_steps.jobs.job import Job
 
@@ -10,13 +11,16 @@ def run(job: Job) -> None:
     displacement, uncertainty = job.open("displacement"), job.open("uncertainty")
     calibration = job.load("calibration")
     raw = raw_images_of(job) if job.files("images") else None
+    images, summed = None if raw is None else less_background(job, raw), "ensemble" in displacement.attrs
     found = diagnose(
         displacement,
         uncertainty,
-        None if raw is None else less_background(job, raw),
+        None if summed else images,  # sparse seeding would pass for a lack of light
         resolution=job.open("resolution") if "resolution" in job.inputs else None,
         fixed_scene=job.params["fixed_scene"],
     )
+    if summed and images is not None:
+        found = with_static_share(found, images, displacement)
     found = found.assign(saturation=saturation(raw)).compute()
     messages = advice(found, calibration, imported=displacement.source == "imported", **job.settings)
     job.write(found.assign_attrs(advice="\n".join(messages)))

@@ -3,16 +3,16 @@
 import numpy as np
 
 from pivuq_steps.datasets.flags import Flag
-from pivuq_steps.displacement.steps import evaluate
 from pivuq_steps.io.frames import read_frame
 from pivuq_steps.io.pairing import Pair
 from pivuq_steps.jobs.chosen import with_choice
+from pivuq_steps.jobs.cropping import evaluate_within
 from pivuq_steps.jobs.images import images_of, pairs_of
 from pivuq_steps.jobs.job import Job
 
 
 def run(job: Job) -> None:
-    job.write(evaluate(images_of(job), **with_choice(job)))
+    job.write(evaluate_within(job.params["layout"]["roi"], images_of(job), **with_choice(job)))
     flag = job.open_unchunked(str(job.output)).flag
     for pair, flags in zip(pairs_of(job), flag, strict=True):
         if not (flags == Flag.MEASURED).any() and int(flags.pair) not in job.skipped:

@@ -113,7 +113,7 @@ class CaseReport:
             "none": True,
         }
         return {
-            "pairs": vectors.sizes["pair"],
+            "pairs": vectors.attrs.get("ensemble", vectors.sizes["pair"]),
             "skipped": json.loads(vectors.attrs.get("skipped", "{}")),
             "grid": [vectors.sizes["x"], vectors.sizes["y"]],
             "imported": imported,

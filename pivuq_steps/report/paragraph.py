@@ -58,6 +58,7 @@ _CHECKS = {
     "they are not reliable.",
     "unlike twin": _UNLIKE,
     "no twin": _UNLIKE,
+    "ensemble": "The statistics were taken over the pairs, and so include the unsteadiness of the flow.",
 }
 _ALIKE = ("evaluation", "window", "method", "form", "outcome", "error_correlation", "velocity_unit", "statistics_form")
 _MOST_NAMES = 8
@@ -104,6 +105,8 @@ def _cases(cases: Sequence[Facts]) -> Iterator[str]:
             f"{evaluation['weighting'].replace('gauss', 'Gauss')} windows of {windows} px and "
             f"{percent(evaluation['overlap'])} overlap."
         )
+        if evaluation.get("ensemble"):
+            yield "In each pass, the correlations of all pairs were summed, which gave one mean field."
         if facts["chosen"]:
             yield "The windows were chosen from the images, for the least estimated total error."
         if evaluation.get("cap"):

@@ -16,6 +16,12 @@ _OUTCOMES: dict[str, tuple[Level, str, str]] = {
     "no sigmas": ("bad", "No error bars", "The vectors have no uncertainties, so neither have the fields."),
     "imported sigmas": ("unknown", "Not checked", "The error bars came with the vectors, and nothing here tests them."),
     "no twin": ("unknown", "Not checked", "No twin could be made of these images, so the error bars are untested."),
+    "ensemble": (
+        "unknown",
+        "Not checked",
+        "This is the mean field of an ensemble. Its error bars come from the scatter of the pairs, with the flow's own "
+        "unsteadiness, and no twin tests them.",
+    ),
     "imported vectors": (
         "unknown",
         "Not checked",
@@ -60,6 +66,8 @@ def outcome(facts: Facts) -> str:
         return "no sigmas"
     if facts["method"] == "imported":
         return "imported sigmas"
+    if (facts.get("evaluation") or {}).get("ensemble"):
+        return "ensemble"
     if mismatch is None:
         return "no twin"
     noise_share = math.nan if facts["noise_share"] is None else facts["noise_share"]
@@ -100,7 +108,7 @@ def verdict(facts: Facts, concerns: list[Concern]) -> Verdict:
         sentences.append("The twin's check does not cover the warnings below.")
     if facts["skipped"]:
         sentences.append(f"{counted(len(facts['skipped']), 'unreadable pair')} had to be skipped.")
-    if facts["n_valid"] == 1:
+    if facts["n_valid"] == 1 and facts["outcome"] != "ensemble":
         sentences.append("A single sample gives no time statistics.")
     looks = {"peak_locking": "peak locking", "static_share": "a static pattern", "saturation": "saturation"}
     if facts["n_valid"] and (unseen := [words for key, words in looks.items() if facts[key] is None]):

@@ -8,6 +8,7 @@ from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import PIXELS, VECTORS, labelled
 from pivuq_steps.datasets.per_pair import per_pair
 from pivuq_steps.displacement.capping import capped
+from pivuq_steps.displacement.darkness import without_darkness
 from pivuq_steps.displacement.steps import dewarp, window_grid
 from pivuq_steps.resolution.estimate import estimate_pair
 from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
@@ -69,7 +70,7 @@ def resolution_error(images: xr.Dataset, displacement: xr.Dataset, random: xr.Da
         field, sigma = np.array(maps[:2]), np.array(maps[2:])
         measured = (flag == Flag.MEASURED) & np.isfinite(field).all(axis=0)
         with np.errstate(invalid="ignore", divide="ignore"):
-            found = estimate_pair(capped(frames, cap), field, sigma, measured, grid)
+            found = estimate_pair(capped(without_darkness(frames), cap), field, sigma, measured, grid)
         by_component = (*found.resolution, *found.random, *found.missed, *found.gradient)
         return *by_component, found.noise_share, np.asarray(found.unsampled_share)
 

@@ -1,11 +1,15 @@
-ask_for("cases/{case}/calibration.zarr", when=plan.has_images)
+ask_for("cases/{case}/calibration.zarr", when=plan.correlates_pairs)
 ask_for("cases/{case}/diagnostics.zarr")
 
 
 def twin_settings(w):
     evaluation = campaign.evaluation_of(w.case)
     if plan.is_imported(w.case):  # only the coarse passes are ours
-        return evaluation.model_dump() | {"windows": evaluation.expected_windows} | campaign.calibration.model_dump()
+        return (
+            evaluation.model_dump(exclude={"ensemble"})
+            | {"windows": evaluation.expected_windows}
+            | campaign.calibration.model_dump()
+        )
     return evaluation.arguments() | campaign.calibration.model_dump()
 
 
@@ -84,7 +88,7 @@ rule diagnostics:
         DEMO_RECORDINGS,
         measured_background(),
         with_resolution(),
-        only_if(lambda w: plan.has_images(w.case), calibration="cases/{case}/calibration.zarr"),
+        only_if(lambda w: plan.correlates_pairs(w.case), calibration="cases/{case}/calibration.zarr"),
         displacement="cases/{case}/displacement.zarr",
         uncertainty=lambda w: propagated_sigmas(w.case),
     output:

@@ -20,6 +20,8 @@ rule background:
 
 def wants_window_curves(case):
     """The report draws them for fixed windows too."""
+    if campaign.is_ensemble(case):
+        return False
     return plan.chooses_windows(case) or (campaign.report and not plan.is_imported(case))
 
 

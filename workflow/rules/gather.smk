@@ -5,6 +5,8 @@ ask_for("cases/{case}/inputs.sha256")
 
 
 def batch_stores(w):
+    if campaign.is_ensemble(w.case):
+        return [ensemble_result(w.case, w.store)]
     stage = plan.vector_stage(w.case) if w.store == "displacement" else w.store
     return [f"cases/{w.case}/batches/{stage}/{batch}.zarr" for batch in plan.batches(w.case)]
 
@@ -30,7 +32,8 @@ rule gather:
 
 
 def batch_digests(w):
-    reads_files = {"imported": plan.is_imported(w.case), "dewarp": plan.has_images(w.case)}
+    reads_files = {"imported": plan.is_imported(w.case), "dewarp": plan.correlates_pairs(w.case)}
+    reads_files["ensemble-1"] = campaign.is_ensemble(w.case)
     stages = [stage for stage, reads in reads_files.items() if reads]
     return [
         f"cases/{w.case}/batches/inputs/{stage}-{batch}.sha256" for stage in stages for batch in plan.batches(w.case)

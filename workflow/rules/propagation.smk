@@ -4,7 +4,7 @@ ask_for("cases/{case}/averages.zarr", when=lambda case: cases[case].averages)
 
 
 def with_twin():
-    return only_if(lambda w: plan.has_images(w.case), twin="cases/{case}/twin/twin.zarr")
+    return only_if(lambda w: plan.correlates_pairs(w.case), twin="cases/{case}/twin/twin.zarr")
 
 
 rule fields:

@@ -1,0 +1,1 @@
+"""Ensemble correlation: one mean field from the correlations of all pairs."""

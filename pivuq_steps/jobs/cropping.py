@@ -1,0 +1,34 @@
+"""The part of its images that a job works on."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pivuq_steps.displacement.cropping import Crop, crop_to
+from pivuq_steps.displacement.sizes import sides
+from pivuq_steps.displacement.steps import evaluate, image_shape
+from pivuq_steps.displacement.windows import covering_grid, grid_at
+
+Roi = dict[str, list[float] | None]
+
+
+def evaluate_within(roi: Roi | None, images: xr.Dataset, **settings: Any) -> xr.Dataset:
+    """Like `evaluate`, on the whole image's grid. The attributes `roi` and `image_shape` tell the later jobs."""
+    if not roi:
+        return evaluate(images, **settings)
+    shape, windows = image_shape(images), settings["windows"]
+    grid = covering_grid(shape, windows[-1], settings["overlap"], settings["weighting"])
+    crop = crop_to(roi, grid, least=np.max([sides(window) for window in windows], axis=0))
+    vectors = crop.undone(evaluate(crop.of_images(images), **settings))
+    columns, rows = (roi[axis] or [0, size - 1] for axis, size in zip("xy", shape[::-1], strict=True))
+    return vectors.assign_attrs(bottom_row=shape[0] - 1, image_shape=list(shape), roi=[*columns, *rows])
+
+
+def crop_of(displacement: xr.Dataset) -> Crop | None:
+    """That which holds all vectors of `evaluate_within`; None if they may be anywhere."""
+    if (roi := displacement.attrs.get("roi")) is None:
+        return None
+    shape, window, weighting = (displacement.attrs[key] for key in ("image_shape", "window", "weighting"))
+    grid = grid_at(displacement.y.values, displacement.x.values, tuple(shape), window, weighting)
+    return crop_to({"x": roi[:2], "y": roi[2:]}, grid)
