@@ -30,3 +30,39 @@ def ffpiv_vectors(images: xr.Dataset, window: int, engine: str) -> tuple[np.ndar
     import ffpiv
 
     return ffpiv.piv(*images.image.values[0], (window, window), (window // 2, window // 2), engine=engine)
+
+
+# PaIRS's types of process, in its own codes: interpolation of the images and of the predictor, further iterations,
+# weighting (2 is Blackman), and the half width of the predictor's filter.
+PAIRS_PROCESSES = {"standard": (53, 52, 2, 0, 0), "advanced": (57, 53, 2, 2, 0), "high resolution": (57, 53, 10, 2, 3)}
+
+
+def pairs_vectors(frames: np.ndarray, process: str, windows: Sequence[int], spacing: int) -> tuple[np.ndarray, ...]:
+    """PaIRS's x, y, dx and dy for one pair, with the settings that its dialogue gives this type of `process`."""
+    from PaIRS_UniNa import PaIRS_PIV
+
+    class Silent(PaIRS_PIV.PyFunOutPIV):
+        def FunOut(self, *_: Any) -> int:
+            return 0
+
+    images, predictor, iterations, weighting, half_width = PAIRS_PROCESSES[process]
+    passes, spacings = len(windows), [*(window // 2 for window in windows[:-1]), spacing]
+    piv = PaIRS_PIV.PIV()
+    piv.DefaultValues()
+    piv.SetVect([np.array(sizes, np.intc) for sizes in (windows, spacings, windows, spacings)])
+    per_pass = [[-4] * passes, [weighting] * passes, [weighting] * passes, [half_width] * passes]
+    piv.SetWindowingVect([np.array(values, np.intc) for values in (*per_pass, [0] * (passes - 1) + [1])])
+    settings = {
+        "FlagNumThreads": 1, "FlagLog": 0, "FlagBordo": 1, "NIterazioni": iterations, "numInitIt": passes,
+        "IntIniz": images, "IntFin": images, "FlagInt": 0, "IntCorr": 3, "IntVel": predictor, "FlagDirectCorr": 1,
+        "FlagValid": 2, "SemiDimValid": 1, "SogliaMed": 2.0, "ErroreMed": 0.5, "FlagAttivaValSN": 0, "FlagValidNog": 0,
+        "SogliaNoise": 2.0, "SogliaStd": 3.0, "FlagCorrHart": 0, "FlagSecMax": 1, "FlagCorrezioneVel": 1,
+        "FlagSommaProd": 0, "flagAdaptive": 0, "ItAtt": -1000, "RisX": 1.0, "RisY": 1.0, "dt": 10000.0,
+        "ImgH": frames.shape[1], "ImgW": frames.shape[2],
+    }  # fmt: skip
+    for name, value in settings.items():
+        setattr(piv.Inp, name, value)
+    piv.SetImg([np.ascontiguousarray(frame, np.float32) for frame in frames])
+    silent = Silent()
+    piv.PIV_Run(PaIRS_PIV.GetPyFunction(silent))
+    return np.array(piv.x), np.array(piv.y), np.array(piv.u), np.array(piv.v)

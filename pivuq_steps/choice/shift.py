@@ -21,7 +21,7 @@ def largest_displacement(pair: np.ndarray) -> float:
     passes, side = Passes(pair, OUTLIER_THRESHOLD), min(pair.shape[1:])
     windows = [window for window in _FIRST_WINDOWS if 2 * window <= side] or [side // 2]
     largest = np.fmax.reduce([_largest_in(passes, window) for window in windows])
-    if np.isnan(largest) and 1.5 * _LAST_RESORT <= side:
+    if np.isnan(largest) and side >= 1.5 * _LAST_RESORT:
         largest = _largest_in(passes, _LAST_RESORT)
     return float(largest)
 

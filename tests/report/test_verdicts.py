@@ -1,6 +1,5 @@
 """Each verdict, reached from rendered images whose true errors are known."""
 
-
 import pytest
 
 from benchmarks.verdicts import BAD, GOOD, Recording, judged, topics
