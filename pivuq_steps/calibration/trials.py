@@ -17,7 +17,7 @@ _SCORES = {
     "total_rms_ratio": (rms_ratio, "rms of sigma and bias over rms error on the twin"),
     "total_coverage": (coverage, "share of the twin's errors within sigma and bias"),
 }
-_OF_THE_VECTORS = ("source", "window", "weighting", "bottom_row", "cap")
+_OF_THE_VECTORS = ("source", "window", "weighting", "repeats", "bottom_row", "cap")
 
 
 def forms_behind(name: str, form: Form | None) -> list[Form]:

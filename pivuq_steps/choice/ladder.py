@@ -16,6 +16,7 @@ from pivuq_steps.displacement.response import restored, wave_response
 from pivuq_steps.displacement.windows import Grid, Weighting, covering_grid
 from pivuq_steps.resolution.estimate import estimate_pair
 from pivuq_steps.resolution.from_vectors import splined
+from pivuq_steps.uncertainty.fitted import USUAL_REPEATS
 from pivuq_steps.uncertainty.methods.correlation_statistics import scatter_of
 from pivuq_steps.uncertainty.per_vector import LARGEST_RESIDUAL, Match
 
@@ -74,7 +75,7 @@ class Ladder:
         pair = self._passes.dewarped(field, grid)
         peak = peak_sums(pair, grid)
         near = valid & pair.textured & (np.abs(peak.offset) < LARGEST_RESIDUAL).all(axis=0)
-        scatter = scatter_of(Match(pair, peak, grid, field, near))
+        scatter = scatter_of(Match(pair, peak, grid, field, near), USUAL_REPEATS)
         variance = np.where(valid, scatter.variance, np.nan)
         in_range = scatter.in_range.all(axis=0)
         return Rung(vectors._replace(field=field + scatter.residual), variance, in_range, scatter.residual)
@@ -102,7 +103,7 @@ def _gain(coarse: Rung, fine: Rung, reference: Vectors) -> tuple[float, float]:
         shared.append(with_reference)
         density.append(np.nanmean(_spread(variance.mean(axis=0), vectors.grid, grid)[counted]) / own)
     # Flow within a window scatters its particles too, but smaller windows do not share that. So the lesser counts.
-    gain = distance[0] - distance[1] - 2 * np.fmin(*density) * (shared[1] - shared[0])
+    gain = distance[0] - distance[1] - 2 * (density[1] * shared[1] - np.fmin(*density) * shared[0])
     area = counted.sum() * grid.x.step * grid.y.step
     return (float(gain * area), float(area)) if np.isfinite(gain) else (0.0, 0.0)
 

@@ -58,6 +58,7 @@ def evaluate(
         source="evaluated",
         window=last.window,
         weighting=weighting,
+        repeats=grids.count(last),
         bottom_row=shape[0] - 1,
         **({} if cap is None else {"cap": float(cap)}),
     )

@@ -14,6 +14,7 @@ from pivuq_steps.datasets.labels import displacement_uncertainty, labelled
 from pivuq_steps.displacement.matching import lag_sums, pixel_shares
 from pivuq_steps.displacement.response import restored, restored_variance
 from pivuq_steps.displacement.windows import Grid, separable
+from pivuq_steps.uncertainty.fitted import USUAL_REPEATS, whole_over_left, whole_scatter
 from pivuq_steps.uncertainty.per_vector import FORMS, LARGEST_RESIDUAL, Form, Match, per_vector
 
 _SMOOTHING = np.array([0.25, 0.5, 0.25])
@@ -21,9 +22,6 @@ _TRUNCATION = 0.05  # the covariance sum ends where S / S₀₀ falls below this
 _LONGEST_LAG = 8
 _SAMPLED_PIXELS = 1 << 17  # plenty for the covariance of a whole image
 _LARGEST_SIGMA = 0.4  # px; eq. 9 levels off here, whatever the true error
-# Dewarping along the measured vectors hides the scatter that they have fitted. To first order it hides this many
-# times the window's leverage: 2∫H - ∫H² over all wavenumbers, for the evaluation's response H, in window areas.
-_FITTED_PER_WINDOW = {"square": 1.31, "gaussian": 2.19}
 
 
 def correlation_statistics(
@@ -36,9 +34,10 @@ def correlation_statistics(
     needs `calibration`.
     """
     require_choice("form", form, *FORMS)
+    repeats = int(displacement.attrs.get("repeats", USUAL_REPEATS))
 
     def estimate(match: Match) -> list[np.ndarray]:
-        sigma, residual = _calibrated(match) if form == "calibrated" else _as_published(match)
+        sigma, residual = _calibrated(match, repeats) if form == "calibrated" else _as_published(match)
         return list(np.where((sigma > 0).all(axis=0), [*sigma, *residual], np.nan))
 
     sigma_dx, sigma_dy, residual_dx, residual_dy = per_vector(estimate, 4, dewarped, displacement)
@@ -61,8 +60,8 @@ class Scatter(NamedTuple):
     in_range: np.ndarray
 
 
-def scatter_of(match: Match) -> Scatter:
-    """The parts of the calibrated form."""
+def scatter_of(match: Match, repeats: int) -> Scatter:
+    """The parts of the calibrated form, for vectors that `repeats` passes with their window have made."""
     pair, peak, grid, field, usable = match
     parts = []
     for component, axis in enumerate((1, 0)):
@@ -70,9 +69,10 @@ def scatter_of(match: Match) -> Scatter:
         taps = _lag_taps(asymmetry, axis)
         scatter = np.maximum(lag_sums(asymmetry, *taps, grid), 0) / peak.slope[component] ** 2  # eqs. 7 and 9
         leverage = np.clip(lag_sums(drop, *taps, grid) / peak.drop[component] ** 2, 0, 1)  # 1 / particles that count
-        unfitted = (1 + _FITTED_PER_WINDOW[grid.x.weighting] * leverage / 2) ** 2
+        unfitted = whole_over_left(leverage, grid)
         in_range = usable & (scatter * unfitted < _LARGEST_SIGMA**2)
-        variance = restored_variance(np.minimum(scatter * unfitted, _LARGEST_SIGMA**2), usable, grid)
+        whole = whole_scatter(scatter, leverage, in_range, grid, repeats)
+        variance = restored_variance(np.minimum(whole, _LARGEST_SIGMA**2), usable, grid)
         # A window cut by an edge or a mask measures off its centre, by (1 - known) half widths, and is extrapolated.
         variance *= (2 - pair.known) ** 2
 
@@ -83,8 +83,8 @@ def scatter_of(match: Match) -> Scatter:
     return Scatter(*map(np.array, zip(*parts, strict=True)))
 
 
-def _calibrated(match: Match) -> tuple[np.ndarray, np.ndarray]:
-    variance, residual, new_share, in_range = scatter_of(match)
+def _calibrated(match: Match, repeats: int) -> tuple[np.ndarray, np.ndarray]:
+    variance, residual, new_share, in_range = scatter_of(match, repeats)
     return np.where(in_range, np.sqrt(variance + new_share * residual**2), np.nan), residual
 
 
