@@ -1,10 +1,14 @@
 """The errors against the window's size, from the ladders of all patches."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from pivuq_steps.choice.ladder import Ladder
+
+# A lost vector has no error bar. This is a choice: losing 1 % of the vectors is as bad as 10 % more error.
+PER_LOST = 10
 
 
 class Curves(NamedTuple):
@@ -21,25 +25,34 @@ class Curves(NamedTuple):
 
 def curves_of(ladders: list[Ladder]) -> Curves:
     """In the order of the rungs. The steps give the differences, and `resolution_error` at the best rung the level."""
-    by_window = list(zip(*(ladder.rungs for ladder in ladders), strict=True))
-    random = np.array([_mean([rung.variance for rung in rungs]) for rungs in by_window])
-    change = np.array([_mean([rung.change[:, rung.in_range] ** 2 for rung in rungs]) for rungs in by_window])
-    share = np.array([_mean([rung.vectors.valid[rung.vectors.usable] for rung in rungs]) for rungs in by_window])
-    share = np.nan_to_num(share)
+    weights = [ladder.patch.weight for ladder in ladders]
 
-    gain, area = np.sum([ladder.gains() for ladder in ladders], axis=0)
-    relative = np.where(np.isfinite(random), -np.cumsum([0, *np.nan_to_num(gain / area)]), np.inf)
-    best = int(np.argmin(relative))
-    summed, count = np.sum([ladder.whole_error(best) for ladder in ladders], axis=0)
-    total = relative - relative[best] + np.fmax(summed / count, random[best])
+    def mean(by_patch: Sequence[np.ndarray]) -> float:
+        """Of the finite values, with each patch's weight."""
+        total = np.dot(weights, [np.nansum(values) for values in by_patch])
+        return total / np.dot(weights, [np.isfinite(values).sum() for values in by_patch])
+
+    by_window = list(zip(*(ladder.rungs for ladder in ladders), strict=True))
+    # From here on, errors are variances.
+    random = np.array([mean([rung.variance for rung in rungs]) for rungs in by_window])
+    change = np.array([mean([rung.change[:, rung.in_range] ** 2 for rung in rungs]) for rungs in by_window])
+    share = np.nan_to_num([mean([rung.vectors.valid[rung.vectors.usable] for rung in rungs]) for rungs in by_window])
+
+    gains = np.array([mean([ladder.gain(step) for ladder in ladders]) for step in range(len(by_window) - 1)])
+    # A step that cannot be measured costs at least its noise.
+    gains = np.where(np.isfinite(gains), gains, np.fmin(-np.diff(random), 0))
+    relative = np.where(np.isfinite(random), -np.cumsum([0, *gains]), np.inf)
+    rough = relative - relative.min() + random[np.argmin(relative)]
+    best = int(np.argmin(np.nan_to_num(np.log(rough) / 2 - PER_LOST * share, nan=np.inf)))
+    level = np.fmax(mean([ladder.whole_variance(best) for ladder in ladders]), random[best])
+    total = np.where(np.isfinite(random), relative - relative[best] + level, np.nan)
+    # Far above the best window the references miss flow themselves, and the distance from the best one tells more.
+    for index in range(best):
+        total[index] = np.fmax(total[index], mean([ladder.distance(index, best) for ladder in ladders]) - level)
 
     # A smaller window misses no more of the flow than a larger one, and what else it errs by is random.
     resolution = np.maximum(total - random, 0)
     resolution[best:] = np.fmin.accumulate(resolution[best:])
-    total = np.maximum(total, random + resolution)
-    return Curves(np.sqrt(total - resolution), np.sqrt(resolution), np.sqrt(total), share, np.sqrt(change))
-
-
-def _mean(parts: list[np.ndarray]) -> float:
-    values = np.concatenate([part[np.isfinite(part)] for part in parts])
-    return float(values.mean()) if values.size else np.nan
+    random = np.maximum(total - resolution, random)
+    resolution = np.where(np.isfinite(random), ladders[0].patch.dilution * resolution, np.nan)
+    return Curves(np.sqrt(random), np.sqrt(resolution), np.sqrt(random + resolution), share, np.sqrt(change))

@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pivuq_steps.choice.shift import OUTLIER_THRESHOLD, leading_windows
+from pivuq_steps.choice.patches import Patch
+from pivuq_steps.choice.shift import OUTLIER_THRESHOLD
 from pivuq_steps.displacement.matching import peak_sums
 from pivuq_steps.displacement.passes import Passes, Vectors
 from pivuq_steps.displacement.response import restored, wave_response
@@ -25,7 +26,10 @@ OVERLAP = 0.5
 # Particles on the rim of a small square window cause outliers. Larger square windows err much like Gaussian ones, in
 # a quarter of the time.
 LARGEST_GAUSSIAN = 16
-_FINEST_REFERENCE = 6
+_FINEST_REFERENCE = 6  # px; half of the last rung but one
+
+Kind = tuple[float, float, Weighting]
+"""A window's side, its step and its weighting."""
 
 
 class Rung(NamedTuple):
@@ -43,31 +47,47 @@ class Rung(NamedTuple):
 class Ladder:
     """One patch of a pair, evaluated with each of `windows`, from the largest down."""
 
-    def __init__(self, patch: np.ndarray, windows: list[int], largest: float) -> None:
-        self._passes, self._shape = Passes(patch, OUTLIER_THRESHOLD), patch.shape[1:]
-        leading = leading_windows(largest, windows[0], min(self._shape))
-        vectors = self._passes.through([self._grid(window) for window in leading]) if leading else None
+    def __init__(self, patch: Patch, windows: list[int]) -> None:
+        self.patch, self._passes = patch, Passes(patch.pair, OUTLIER_THRESHOLD)
         self.rungs: list[Rung] = []
         for window in windows:
-            self.rungs.append(self._rung(self._passes.measure(self._grid(window), vectors)))
-            vectors = self.rungs[-1].vectors
+            previous = self.rungs[-1].vectors if self.rungs else patch.predictor
+            self.rungs.append(self._rung(self._passes.measure(self._grid(window), previous)))
 
-    def gains(self) -> np.ndarray:
-        """For each step down, the sum over the patch of what it takes from the squared error, and the area summed."""
-        references = [rung.vectors for rung in self.rungs[2:]] + [self._finest_reference()]
-        steps = zip(self.rungs, self.rungs[1:], references, strict=False)
-        return np.array([_gain(*step) for step in steps]).reshape(-1, 2).T
+    def gain(self, index: int) -> np.ndarray:
+        """The squared error of one rung less that of the next, at the reference's points where both are measured."""
+        coarse, fine, *finer = self.rungs[index:]
+        reference = finer[0].vectors if finer else self._finest_reference()
+        grid = reference.grid
+        counted = _at(grid, _inner(coarse.vectors), coarse.vectors.grid) & _at(grid, fine.in_range, fine.vectors.grid)
 
-    def whole_error(self, index: int) -> tuple[float, int]:
-        """The sum of the variances that `resolution_error` gives the vectors of one rung, and their number."""
+        def excess(rung: Rung, *others: Rung) -> np.ndarray:
+            """The rung's squared error, but for a term that depends only on the reference."""
+            own = rung.vectors
+            distance = ((splined(own.field, own.grid, grid) - reference.field) ** 2).mean(axis=0)
+            # Flow within a window scatters its particles like noise, but smaller windows resolve that flow and do
+            # not share the error. So the least density of noise counts.
+            density = np.fmin.reduce([_noise_density(each, grid, counted) for each in (rung, *others)])
+            return distance[counted] + 2 * density * _shared_noise(_kind(own.grid), _kind(grid))
+
+        return excess(coarse, fine, *finer[:2]) - excess(fine, *finer[:2])
+
+    def distance(self, index: int, finer: int) -> np.ndarray:
+        """The squared distances of one rung's measured vectors from the field of a `finer` rung."""
+        own, other = self.rungs[index].vectors, self.rungs[finer].vectors
+        there = np.array([other.grid.resample(component, own.grid) for component in other.field])
+        return (own.field - there)[:, _inner(own) & _at(own.grid, other.valid, other.grid)] ** 2
+
+    def whole_variance(self, index: int) -> np.ndarray:
+        """The squares of the totals that `resolution_error` gives the vectors of one rung."""
         (field, valid, usable, grid), variance, in_range, _ = self.rungs[index]
         sigma = np.where(in_range, np.sqrt(variance), np.nan)
-        found = estimate_pair(self._passes.pair, np.where(usable, field, np.nan), sigma, valid, grid)
-        total = (found.random**2 + found.resolution**2).mean(axis=0)
-        return float(np.nansum(total)), int(np.isfinite(total).sum())
+        found = estimate_pair(self.patch.pair, np.where(usable, field, np.nan), sigma, valid, grid)
+        return found.random**2 + found.resolution**2
 
     def _grid(self, window: int) -> Grid:
-        return covering_grid(self._shape, window, OVERLAP, "gaussian" if window <= LARGEST_GAUSSIAN else "square")
+        weighting: Weighting = "gaussian" if window <= LARGEST_GAUSSIAN else "square"
+        return covering_grid(self.patch.pair.shape[1:], window, OVERLAP, weighting)
 
     def _rung(self, vectors: Vectors) -> Rung:
         """Correlation statistics gives the noise, and with its residual a second pass for nothing."""
@@ -90,43 +110,48 @@ class Ladder:
         return Vectors(np.array([restored(component, grid) for component in means]), near, near, grid)
 
 
-def _gain(coarse: Rung, fine: Rung, reference: Vectors) -> tuple[float, float]:
-    """The squared error of `coarse` less that of `fine`, summed over where both are measured, and that area in px²."""
-    grid = reference.grid
-    counted = _spread(coarse.vectors.valid, coarse.vectors.grid, grid) & _spread(fine.in_range, fine.vectors.grid, grid)
-    if not counted.any():
-        return 0.0, 0.0
-    distance, shared, density = [], [], []
-    for vectors, variance, *_ in (coarse, fine):
-        distance.append(np.mean((splined(vectors.field, vectors.grid, grid) - reference.field)[:, counted] ** 2))
-        own, with_reference = _noise_gains(_kind(vectors.grid), _kind(grid))
-        shared.append(with_reference)
-        density.append(np.nanmean(_spread(variance.mean(axis=0), vectors.grid, grid)[counted]) / own)
-    # Flow within a window scatters its particles too, but smaller windows do not share that. So the lesser counts.
-    gain = distance[0] - distance[1] - 2 * (density[1] * shared[1] - np.fmin(*density) * shared[0])
-    area = counted.sum() * grid.x.step * grid.y.step
-    return (float(gain * area), float(area)) if np.isfinite(gain) else (0.0, 0.0)
+def _inner(vectors: Vectors) -> np.ndarray:
+    """The measured vectors, less the outermost ones if others remain. A patch has far more edge than its image."""
+    if min(vectors.grid.shape) < 4:
+        return vectors.valid
+    return np.pad(vectors.valid[1:-1, 1:-1], 1)
 
 
-def _spread(values: np.ndarray, grid: Grid, onto: Grid) -> np.ndarray:
-    """The nearest of `values` at each point of another grid, and zero beyond the outermost vectors."""
+def _noise_density(rung: Rung, grid: Grid, counted: np.ndarray) -> float:
+    """That of white noise which would give the rung its variance, around the `counted` points of `grid`."""
+    variance = _at(grid, rung.variance.mean(axis=0), rung.vectors.grid)[counted]
+    return np.nansum(variance) / np.isfinite(variance).sum() / _own_noise(_kind(rung.vectors.grid))
+
+
+def _at(target: Grid, values: np.ndarray, grid: Grid) -> np.ndarray:
+    """The nearest of the `values` on `grid` at each point of `target`, and zero beyond the outermost ones."""
     nearest, between = [], []
-    for axis, target in ((grid.y, onto.y), (grid.x, onto.x)):
-        place = (target.centres - axis.first) / axis.step
+    for axis, wanted in ((grid.y, target.y), (grid.x, target.x)):
+        place = (wanted.centres - axis.first) / axis.step
         nearest.append(np.clip(np.rint(place), 0, axis.count - 1).astype(int))
         between.append((place >= 0) & (place <= axis.count - 1))
     return values[nearest[0]][:, nearest[1]] * np.outer(*between)
 
 
-def _kind(grid: Grid) -> tuple[float, float, Weighting]:
-    return grid.x.window, grid.x.step, grid.x.weighting
+def _kind(grid: Grid) -> Kind:
+    return grid.side, grid.x.step, grid.x.weighting
 
 
 @cache
-def _noise_gains(own: tuple[float, float, Weighting], other: tuple[float, float, Weighting]) -> tuple[float, float]:
-    """For white noise of unit density: a vector's variance, and the covariance of a spline with `other` vectors."""
-    width = 1.5 / own[0] / 32  # no wave shorter than two thirds of a window passes
-    waves = np.array(np.meshgrid(*[(np.arange(32) + 0.5) * width] * 2))
-    at_vectors, by_spline = wave_response(waves, *own)
-    area = 4 * width**2  # the four quadrants are alike
-    return float(area * np.sum(at_vectors**2)), float(area * np.sum(by_spline * wave_response(waves, *other)[0]))
+def _own_noise(kind: Kind) -> float:
+    """The variance that white noise of unit density gives a vector."""
+    waves, area = _passed_waves(kind)
+    return float(area * np.sum(wave_response(waves, *kind)[0] ** 2))
+
+
+@cache
+def _shared_noise(kind: Kind, reference: Kind) -> float:
+    """The covariance that the same noise causes between a spline through the vectors and the `reference` vectors."""
+    waves, area = _passed_waves(kind)
+    return float(area * np.sum(wave_response(waves, *kind)[1] * wave_response(waves, *reference)[0]))
+
+
+def _passed_waves(kind: Kind) -> tuple[np.ndarray, float]:
+    """Wavenumbers in one quadrant, and the area that each stands for in all four."""
+    width = 1.5 / kind[0] / 32  # no wave shorter than two thirds of a window passes
+    return np.array(np.meshgrid(*[(np.arange(32) + 0.5) * width] * 2)), 4 * width**2

@@ -1,41 +1,112 @@
 """The parts of a recording on which the windows are tried."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.choice.shift import largest_displacement
+from pivuq_steps.choice.shift import Overview, overview_of
 from pivuq_steps.datasets.labels import PIXELS
+from pivuq_steps.displacement.passes import Vectors
+from pivuq_steps.displacement.windows import Axis, Grid
 
-_PAIRS = 3  # that are used; searching one for its largest displacement costs 0.4 of a default evaluation
+_PAIRS = 3  # that are used; the overview of one costs half a default evaluation
 _TRIED = 12
+# Trying all windows costs twelve default evaluations of the same area, and the whole choice may cost ten of a pair.
+_SHARE_OF_IMAGE = 0.36
+_MOST_PIXELS = 400_000  # in all patches; over forty windows of the largest size
+_PIXELS_PER_PATCH = 100_000  # at least, if there are several; smaller ones are mostly edge to the largest windows
+_SHORTEST_SIDE = 192  # px; two of the largest windows
 
 
-class Sample(NamedTuple):
-    """A few pairs that correlate."""
+class Patch(NamedTuple):
+    """A part of one pair."""
 
-    pairs: list[np.ndarray]
-    largest: float
-    """The largest component of their displacement, in px."""
+    pair: np.ndarray
+    predictor: Vectors
+    """The pair's overview, with positions counted from the patch's corner."""
+    weight: float
+    """The share of the image that the patch stands for."""
+    dilution: float
+    """For a patch that alone stands for the image: how much the flow bends in the image, over how much in the patch."""
 
 
-def sample_of(images: xr.Dataset) -> Sample:
-    """Pairs from the start, the end and the middle of `images`, or others in place of those that do not correlate."""
+def overviews_of(images: xr.Dataset) -> list[Overview]:
+    """Of pairs from the middle, the start and the end of `images`, or of others where those do not correlate."""
     count = images.sizes["pair"]
-    spread = [np.linspace(0, count - 1, min(count, size)).round().astype(int) for size in (_PAIRS, _TRIED)]
-    pairs, largest = [], np.nan
-    for index in dict.fromkeys(np.concatenate(spread)):
+    spread = np.linspace(0, count - 1, min(count, _TRIED)).round().astype(int)
+    found: list[Overview] = []
+    for index in dict.fromkeys([count // 2, 0, count - 1, *spread] if count else []):
         pair = np.asarray(images.image.isel(pair=index).transpose(*PIXELS).values, np.float32)
         # Two exposures differ at least by noise, so frames that are the same are no measurement.
-        if (np.abs(pair[0] - pair[1]) > 0).any() and np.isfinite(found := largest_displacement(pair)):
-            pairs.append(pair)
-            largest = np.fmax(largest, found)
-        if len(pairs) == _PAIRS:
+        if (np.abs(pair[0] - pair[1]) > 0).any() and (overview := overview_of(pair)):
+            found.append(overview)
+        if len(found) == _PAIRS:
             break
-    return Sample(pairs, float(largest))
+    return found
 
 
-def patches_of(pairs: list[np.ndarray]) -> list[np.ndarray]:
-    """Patches that stand for the whole image."""
-    return pairs[:1]
+def patches_of(overviews: list[Overview]) -> list[Patch]:
+    """Up to three patches, each from the next pair.
+
+    One vortex can make most of an image's error, so the first patch lies where the flow bends most, and stands only
+    for itself. The others are typical of the rest.
+    """
+    shape = overviews[0].pair.shape[1:]
+    pixels = min(_SHARE_OF_IMAGE * shape[0] * shape[1], _MOST_PIXELS)
+    count = int(np.clip(pixels // _PIXELS_PER_PATCH, 1, _PAIRS))
+    size = _size(shape, pixels / count)
+    own_share = size[0] * size[1] / (shape[0] * shape[1])
+    patches = []
+    for number in range(count):
+        pair, _, vectors = overviews[number % len(overviews)]
+        corners = _corners_by_bending(vectors, size)
+        if number == 0:
+            (top, left), weight = corners[-1], own_share
+        else:
+            apart = corners[(np.abs(corners - corners[-1]) > np.divide(size, 2)).any(axis=1)]
+            rest = apart if len(apart) else corners
+            (top, left), weight = rest[int((number - 0.5) / (count - 1) * len(rest))], (1 - own_share) / (count - 1)
+        y, x = vectors.grid.y, vectors.grid.x
+        moved = Grid(replace(y, first=y.first - top), replace(x, first=x.first - left))
+        predictor = vectors._replace(grid=moved)
+        part = np.ascontiguousarray(pair[:, top : top + size[0], left : left + size[1]])
+        patches.append(Patch(part, predictor, weight, _dilution(predictor, size) if count == 1 else 1.0))
+    return patches
+
+
+def _size(shape: tuple[int, ...], pixels: float) -> tuple[int, int]:
+    """Rows and columns of a patch of about so many `pixels`, as square as the image allows."""
+    short = min(max(round(pixels**0.5), _SHORTEST_SIDE), min(shape))
+    long = min(max(round(pixels / short), short), max(shape))
+    return (short, long) if shape[0] <= shape[1] else (long, short)
+
+
+def _bending(vectors: Vectors) -> np.ndarray:
+    """The square of what one more average over the windows takes from each measured vector."""
+    return vectors.valid * np.sum([(part - vectors.grid.average(part)) ** 2 for part in vectors.field], axis=0)
+
+
+def _dilution(predictor: Vectors, size: tuple[int, int]) -> float:
+    rows, columns = predictor.grid.y.centres, predictor.grid.x.centres
+    inside = np.outer((rows >= 0) & (rows < size[0]), (columns >= 0) & (columns < size[1]))
+    bending = _bending(predictor)
+    return float(np.fmin(bending[predictor.valid].mean() / bending[predictor.valid & inside].mean(), 1))
+
+
+def _corners_by_bending(vectors: Vectors, size: tuple[int, int]) -> np.ndarray:
+    """The (top, left) of possible patches, from that with the straightest flow to that with the most bent."""
+    _, valid, usable, grid = vectors
+    (tops, down), (lefts, across) = _placements(grid.y, size[0]), _placements(grid.x, size[1])
+    bent, seen, measured = ((down @ values @ across.T).ravel() for values in (_bending(vectors), usable, valid))
+    corners = np.stack(np.meshgrid(tops, lefts, indexing="ij"), -1).reshape(-1, 2)
+    telling = (seen >= seen[measured > 0].max() / 2) & (measured > 0)  # not mostly masked or blank
+    return corners[telling][np.argsort(bent[telling], kind="stable")]
+
+
+def _placements(axis: Axis, length: int) -> tuple[np.ndarray, np.ndarray]:
+    """Where a patch can start along one axis, and each vector's weight in it, which is highest in its middle."""
+    starts = np.linspace(0, axis.size - length, axis.count).round().astype(int)
+    place = (axis.centres - starts[:, None]) / length
+    return starts, np.maximum(place * (1 - place), 0)

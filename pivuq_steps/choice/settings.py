@@ -6,12 +6,11 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
+from pivuq_steps.choice.curves import PER_LOST
 from pivuq_steps.choice.ladder import LARGEST_GAUSSIAN, OVERLAP
 from pivuq_steps.choice.shift import leading_windows
 
 _LAST_WINDOWS = (8, 10, 12, 14, 16, 20, 24, 28, 32, 40, 48, 56, 64, 80, 96)  # sizes whose transforms are fast
-# A lost vector has no error bar. This is a choice: losing 1 % of the vectors is as bad as 10 % more error.
-_PER_LOST = 10
 _WORTH_TIME = 0.25  # of the total error; taking so much out in quadrature lowers it by 3 %
 
 
@@ -46,4 +45,4 @@ def _log_cost(choice: xr.Dataset, windows: list[int]) -> np.ndarray:
     between = CubicSpline(measured, error, bc_type="natural")(wanted) if len(measured) > 1 else error[0]
     share = np.interp(wanted, measured, choice.share_with_total.values)
     lost = 1 - share / share.max()
-    return np.where(wanted < measured[0], np.inf, between + _PER_LOST * lost)
+    return np.where(wanted < measured[0], np.inf, between + PER_LOST * lost)

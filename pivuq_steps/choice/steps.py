@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pivuq_steps.choice.bright import best_patches
 from pivuq_steps.choice.curves import Curves, curves_of
 from pivuq_steps.choice.ladder import RUNGS, Ladder
-from pivuq_steps.choice.patches import patches_of, sample_of
+from pivuq_steps.choice.patches import overviews_of
 from pivuq_steps.choice.settings import settings_for
 from pivuq_steps.datasets.labels import coordinate, labelled
 from pivuq_steps.displacement.sizes import require_fit
@@ -59,12 +60,12 @@ def choose_windows(images: xr.Dataset) -> xr.Dataset:
     shape = image_shape(images)
     require_fit(SMALLEST_WINDOW, shape)
     windows = [window for window in RUNGS if 2 * window <= min(shape)]
-    curves, largest = Curves(*np.full((len(_CURVES), len(windows)), np.nan)), np.nan
-    if windows:
-        pairs, largest = sample_of(images)
-        if pairs:
-            with np.errstate(invalid="ignore", divide="ignore"):
-                curves = curves_of([Ladder(patch, windows, largest) for patch in patches_of(pairs)])
+    curves, largest, cap = Curves(*np.full((len(_CURVES), len(windows)), np.nan)), np.nan, None
+    with np.errstate(invalid="ignore", divide="ignore"):
+        if windows and (overviews := overviews_of(images)):
+            largest = max(overview.largest for overview in overviews)
+            patches, cap = best_patches(overviews, windows)
+            curves = curves_of([Ladder(patch, windows) for patch in patches])
 
     variables = {
         name: labelled(xr.DataArray(values[::-1], dims="window"), *_CURVES[name])
@@ -72,11 +73,9 @@ def choose_windows(images: xr.Dataset) -> xr.Dataset:
     }
     variables["largest_displacement"] = labelled(xr.DataArray(largest), "largest component of the displacement", "px")
     choice = xr.Dataset(variables, coordinate("window", np.array(windows[::-1], int), "side of the last window", "px"))
-    settings = settings_for([choice], min(shape))
+    settings = settings_for([choice], min(shape)) | ({} if cap is None else {"cap": cap})
     if choice.total_error.isnull().all():
-        message = (
-            f"nothing correlates in the sampled pairs, so the windows are {settings['windows']} for want of better"
-        )
+        message = f"nothing correlates in the sampled pairs, so the windows are {settings['windows']}"
         warnings.warn(f"{message}. Check the pairing, the mask and the images.", DoubtfulResult, stacklevel=2)
     return choice.assign_attrs(evaluation=json.dumps(settings), shorter_side=min(shape))
 

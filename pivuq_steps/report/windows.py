@@ -9,7 +9,11 @@ from pivuq_steps.report.drawing import finished, plot
 from pivuq_steps.report.sampling import finite
 from pivuq_steps.report.wording import number
 
-_CURVES = {"total_error": ("total", "#26303b"), "random_error": ("random", "C0"), "resolution_error": ("resolution", "C1")}
+_CURVES = {
+    "total_error": ("total", "#26303b"),
+    "random_error": ("random", "C0"),
+    "resolution_error": ("resolution", "C1"),
+}
 
 
 def windows_section(curves: xr.Dataset | None, window: Window, *, chosen: bool) -> Section:

@@ -142,8 +142,16 @@ def test_the_verdict_and_the_paragraph_have_the_campaigns_numbers():
 @pytest.mark.parametrize(
     ("made", "some", "none"),
     [
-        ({"pairs": 1, "shape": (1, 6), "stereo": True}, {"w", "profile_velocity"}, {"total_sigma_w", "vorticity", "n_eff"}),
-        ({"shape": (1, 1), "sigma": np.nan, "scale": None}, {"profile_mean_velocity", "convergence"}, {"total_sigma_u"}),
+        (
+            {"pairs": 1, "shape": (1, 6), "stereo": True},
+            {"w", "profile_velocity"},
+            {"total_sigma_w", "vorticity", "n_eff"},
+        ),
+        (
+            {"shape": (1, 1), "sigma": np.nan, "scale": None},
+            {"profile_mean_velocity", "convergence"},
+            {"total_sigma_u"},
+        ),
         ({"shift": np.nan}, set(), {"u", "profile_velocity", "convergence"}),
     ],
 )
