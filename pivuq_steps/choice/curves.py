@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pivuq_steps.choice.ladder import Ladder
+from pivuq_steps.choice.ladder import Ladder, inner
 
 # A lost vector has no error bar. This is a choice: losing 1 % of the vectors is as bad as 10 % more error.
 PER_LOST = 10
@@ -34,8 +34,8 @@ def curves_of(ladders: list[Ladder]) -> Curves:
 
     by_window = list(zip(*(ladder.rungs for ladder in ladders), strict=True))
     # From here on, errors are variances.
-    random = np.array([mean([rung.variance for rung in rungs]) for rungs in by_window])
-    change = np.array([mean([rung.change[:, rung.in_range] ** 2 for rung in rungs]) for rungs in by_window])
+    random = np.array([mean([rung.variance[:, inner(rung.vectors)] for rung in rungs]) for rungs in by_window])
+    change = np.array([mean([rung.change[:, rung.in_range & inner(rung.vectors)] ** 2 for rung in rungs]) for rungs in by_window])
     share = np.nan_to_num([mean([rung.vectors.valid[rung.vectors.usable] for rung in rungs]) for rungs in by_window])
 
     gains = np.array([mean([ladder.gain(step) for ladder in ladders]) for step in range(len(by_window) - 1)])
@@ -50,9 +50,13 @@ def curves_of(ladders: list[Ladder]) -> Curves:
     for index in range(best):
         total[index] = np.fmax(total[index], mean([ladder.distance(index, best) for ladder in ladders]) - level)
 
+    # The sigma of a large window takes flow for noise, and may exceed the total.
+    random[:best] = np.minimum(random[:best], total[:best])
     # A smaller window misses no more of the flow than a larger one, and what else it errs by is random.
     resolution = np.maximum(total - random, 0)
     resolution[best:] = np.fmin.accumulate(resolution[best:])
     random = np.maximum(total - resolution, random)
-    resolution = np.where(np.isfinite(random), ladders[0].patch.dilution * resolution, np.nan)
+    if len(ladders) == 1:  # a lone patch lies where the flow bends most, and the rest of the image misses less
+        resolution *= [ladders[0].patch.dilution(rung.vectors.grid.side) for rung in ladders[0].rungs]
+    resolution = np.where(np.isfinite(random), resolution, np.nan)
     return Curves(np.sqrt(random), np.sqrt(resolution), np.sqrt(random + resolution), share, np.sqrt(change))

@@ -59,7 +59,7 @@ class Ladder:
         coarse, fine, *finer = self.rungs[index:]
         reference = finer[0].vectors if finer else self._finest_reference()
         grid = reference.grid
-        counted = _at(grid, _inner(coarse.vectors), coarse.vectors.grid) & _at(grid, fine.in_range, fine.vectors.grid)
+        counted = _at(grid, inner(coarse.vectors), coarse.vectors.grid) & _at(grid, fine.in_range, fine.vectors.grid)
 
         def excess(rung: Rung, *others: Rung) -> np.ndarray:
             """The rung's squared error, but for a term that depends only on the reference."""
@@ -76,14 +76,14 @@ class Ladder:
         """The squared distances of one rung's measured vectors from the field of a `finer` rung."""
         own, other = self.rungs[index].vectors, self.rungs[finer].vectors
         there = np.array([other.grid.resample(component, own.grid) for component in other.field])
-        return (own.field - there)[:, _inner(own) & _at(own.grid, other.valid, other.grid)] ** 2
+        return (own.field - there)[:, inner(own) & _at(own.grid, other.valid, other.grid)] ** 2
 
     def whole_variance(self, index: int) -> np.ndarray:
         """The squares of the totals that `resolution_error` gives the vectors of one rung."""
         (field, valid, usable, grid), variance, in_range, _ = self.rungs[index]
         sigma = np.where(in_range, np.sqrt(variance), np.nan)
         found = estimate_pair(self.patch.pair, np.where(usable, field, np.nan), sigma, valid, grid)
-        return found.random**2 + found.resolution**2
+        return (found.random**2 + found.resolution**2)[:, inner(self.rungs[index].vectors)]
 
     def _grid(self, window: int) -> Grid:
         weighting: Weighting = "gaussian" if window <= LARGEST_GAUSSIAN else "square"
@@ -110,7 +110,7 @@ class Ladder:
         return Vectors(np.array([restored(component, grid) for component in means]), near, near, grid)
 
 
-def _inner(vectors: Vectors) -> np.ndarray:
+def inner(vectors: Vectors) -> np.ndarray:
     """The measured vectors, less the outermost ones if others remain. A patch has far more edge than its image."""
     if min(vectors.grid.shape) < 4:
         return vectors.valid

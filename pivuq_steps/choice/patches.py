@@ -28,8 +28,18 @@ class Patch(NamedTuple):
     """The pair's overview, with positions counted from the patch's corner."""
     weight: float
     """The share of the image that the patch stands for."""
-    dilution: float
-    """For a patch that alone stands for the image: how much the flow bends in the image, over how much in the patch."""
+    bending: np.ndarray
+    """How much the flow bends at each vector of the overview; NaN where it is not measured."""
+
+    def dilution(self, margin: float) -> float:
+        """How much the flow bends in the whole image, over how much in the patch less a `margin` in px; at most 1."""
+        grid = self.predictor.grid
+        rows, columns = (
+            np.abs(axis.centres - size / 2) <= max(size / 2 - margin, axis.step)
+            for axis, size in zip((grid.y, grid.x), self.pair.shape[1:], strict=True)
+        )
+        inside = self.bending[np.ix_(rows, columns)]
+        return float(np.fmin(np.nanmean(self.bending) * np.isfinite(inside).sum() / np.nansum(inside), 1))
 
 
 def overviews_of(images: xr.Dataset) -> list[Overview]:
@@ -70,9 +80,8 @@ def patches_of(overviews: list[Overview]) -> list[Patch]:
             (top, left), weight = rest[int((number - 0.5) / (count - 1) * len(rest))], (1 - own_share) / (count - 1)
         y, x = vectors.grid.y, vectors.grid.x
         moved = Grid(replace(y, first=y.first - top), replace(x, first=x.first - left))
-        predictor = vectors._replace(grid=moved)
         part = np.ascontiguousarray(pair[:, top : top + size[0], left : left + size[1]])
-        patches.append(Patch(part, predictor, weight, _dilution(predictor, size) if count == 1 else 1.0))
+        patches.append(Patch(part, vectors._replace(grid=moved), weight, _bending(vectors)))
     return patches
 
 
@@ -85,21 +94,16 @@ def _size(shape: tuple[int, ...], pixels: float) -> tuple[int, int]:
 
 def _bending(vectors: Vectors) -> np.ndarray:
     """The square of what one more average over the windows takes from each measured vector."""
-    return vectors.valid * np.sum([(part - vectors.grid.average(part)) ** 2 for part in vectors.field], axis=0)
-
-
-def _dilution(predictor: Vectors, size: tuple[int, int]) -> float:
-    rows, columns = predictor.grid.y.centres, predictor.grid.x.centres
-    inside = np.outer((rows >= 0) & (rows < size[0]), (columns >= 0) & (columns < size[1]))
-    bending = _bending(predictor)
-    return float(np.fmin(bending[predictor.valid].mean() / bending[predictor.valid & inside].mean(), 1))
+    squares = np.sum([(part - vectors.grid.average(part)) ** 2 for part in vectors.field], axis=0)
+    return np.where(vectors.valid, squares, np.nan)
 
 
 def _corners_by_bending(vectors: Vectors, size: tuple[int, int]) -> np.ndarray:
     """The (top, left) of possible patches, from that with the straightest flow to that with the most bent."""
     _, valid, usable, grid = vectors
     (tops, down), (lefts, across) = _placements(grid.y, size[0]), _placements(grid.x, size[1])
-    bent, seen, measured = ((down @ values @ across.T).ravel() for values in (_bending(vectors), usable, valid))
+    bending = np.nan_to_num(_bending(vectors))
+    bent, seen, measured = ((down @ values @ across.T).ravel() for values in (bending, usable, valid))
     corners = np.stack(np.meshgrid(tops, lefts, indexing="ij"), -1).reshape(-1, 2)
     telling = (seen >= seen[measured > 0].max() / 2) & (measured > 0)  # not mostly masked or blank
     return corners[telling][np.argsort(bent[telling], kind="stable")]
