@@ -61,16 +61,19 @@ class Ladder:
         grid = reference.grid
         counted = _at(grid, inner(coarse.vectors), coarse.vectors.grid) & _at(grid, fine.in_range, fine.vectors.grid)
 
-        def excess(rung: Rung, *others: Rung) -> np.ndarray:
+        # Flow within a window scatters its particles like noise, but smaller windows resolve that flow and do not
+        # share the error. So the least density counts, and one that still falls at the last rung goes on falling.
+        densities = [_noise_density(rung, grid, counted) for rung in (coarse, fine, *finer[:1])]
+        if not finer:
+            densities.append(densities[1] ** 2 / densities[0])
+
+        def excess(rung: Rung, density: float) -> np.ndarray:
             """The rung's squared error, but for a term that depends only on the reference."""
             own = rung.vectors
             distance = ((splined(own.field, own.grid, grid) - reference.field) ** 2).mean(axis=0)
-            # Flow within a window scatters its particles like noise, but smaller windows resolve that flow and do
-            # not share the error. So the least density of noise counts.
-            density = np.fmin.reduce([_noise_density(each, grid, counted) for each in (rung, *others)])
             return distance[counted] + 2 * density * _shared_noise(_kind(own.grid), _kind(grid))
 
-        return excess(coarse, fine, *finer[:2]) - excess(fine, *finer[:2])
+        return excess(coarse, np.fmin.reduce(densities)) - excess(fine, np.fmin.reduce(densities[1:]))
 
     def distance(self, index: int, finer: int) -> np.ndarray:
         """The squared distances of one rung's measured vectors from the field of a `finer` rung."""

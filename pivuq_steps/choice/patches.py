@@ -39,7 +39,11 @@ class Patch(NamedTuple):
             for axis, size in zip((grid.y, grid.x), self.pair.shape[1:], strict=True)
         )
         inside = self.bending[np.ix_(rows, columns)]
-        return float(np.fmin(np.nanmean(self.bending) * np.isfinite(inside).sum() / np.nansum(inside), 1))
+        count = np.isfinite(inside).sum()
+        # In even turbulence too, some patch is the most bent. Two standard deviations of a mean of squares allow for
+        # that; four overlapping windows of two components each hold two independent ones.
+        chance = 1 + 2 * np.sqrt(2 / (count / 2))
+        return float(np.fmin(chance * np.nanmean(self.bending) * count / np.nansum(inside), 1))
 
 
 def overviews_of(images: xr.Dataset) -> list[Overview]:

@@ -20,6 +20,8 @@ from pivuq_steps.uncertainty.per_vector import FORMS, LARGEST_RESIDUAL, Form, Ma
 _SMOOTHING = np.array([0.25, 0.5, 0.25])
 _TRUNCATION = 0.05  # the covariance sum ends where S / S₀₀ falls below this
 _LONGEST_LAG = 8
+# Smoothing alone spreads ΔC over three lags along the component, and interpolation over two beside it.
+_SHORTEST_ALONG, _SHORTEST_ASIDE = 3, 2
 _SAMPLED_PIXELS = 1 << 17  # plenty for the covariance of a whole image
 _LARGEST_SIGMA = 0.4  # px; eq. 9 levels off here, whatever the true error
 
@@ -66,7 +68,7 @@ def scatter_of(match: Match, repeats: int) -> Scatter:
     parts = []
     for component, axis in enumerate((1, 0)):
         asymmetry, drop = pixel_shares(pair, axis)
-        taps = _lag_taps(asymmetry, axis)
+        taps = _lag_taps(asymmetry, axis, _longest_lag(grid))
         scatter = np.maximum(lag_sums(asymmetry, *taps, grid), 0) / peak.slope[component] ** 2  # eqs. 7 and 9
         leverage = np.clip(lag_sums(drop, *taps, grid) / peak.drop[component] ** 2, 0, 1)  # 1 / particles that count
         unfitted = whole_over_left(leverage, grid)
@@ -88,7 +90,12 @@ def _calibrated(match: Match, repeats: int) -> tuple[np.ndarray, np.ndarray]:
     return np.where(in_range, np.sqrt(variance + new_share * residual**2), np.nan), residual
 
 
-def _lag_taps(asymmetry: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+def _longest_lag(grid: Grid) -> int:
+    """Beyond a quarter of a small window, what the pixels have in common is flow and no longer one particle."""
+    return int(np.clip(min(grid.x.window, grid.y.window) // 4, _SHORTEST_ALONG, _LONGEST_LAG))
+
+
+def _lag_taps(asymmetry: np.ndarray, axis: int, longest: int) -> tuple[np.ndarray, np.ndarray]:
     """The weight of each lag in the covariance sum, down and across the image.
 
     The lags are chosen once for the pair, since a window's own covariances are too noisy to choose by. Smoothing
@@ -96,11 +103,10 @@ def _lag_taps(asymmetry: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]
     """
     twice = np.convolve(_SMOOTHING, _SMOOTHING)
     step = max(asymmetry.size // _SAMPLED_PIXELS, 1)
-    along = _covariance(asymmetry, axis, _LONGEST_LAG + 2, step)
+    along = _covariance(asymmetry, axis, longest + 2, step)
     along = np.convolve(np.r_[along[2:0:-1], along], twice, "valid")
-    aside = _covariance(asymmetry, 1 - axis, _LONGEST_LAG, step)
-    # Smoothing alone spreads ΔC over three lags along the component, and interpolation over two beside it.
-    taps = np.convolve(np.ones(2 * _reach(along, 3) + 1), twice), np.ones(2 * _reach(aside, 2) + 1)
+    aside = _covariance(asymmetry, 1 - axis, longest, step)
+    taps = np.convolve(np.ones(2 * _reach(along, _SHORTEST_ALONG) + 1), twice), np.ones(2 * _reach(aside, _SHORTEST_ASIDE) + 1)
     return taps if axis == 0 else taps[::-1]
 
 
