@@ -5,9 +5,8 @@ import numpy as np
 from pivuq_steps.choice.ladder import Ladder
 from pivuq_steps.choice.patches import Patch, patches_of
 from pivuq_steps.choice.shift import Overview
-from pivuq_steps.displacement.capping import capped
+from pivuq_steps.displacement.capping import USUAL_CAP, capped, ruled_by_few
 
-_CAP = 6.0  # standard deviations; leaves the particles of an evenly seeded image whole
 _TRIAL_WINDOW = 48  # in the middle of the sizes that poor images need
 # Capped particle images are less smooth, which biases their vectors. So it takes a clear gain, and these are choices:
 _MORE_MEASURED = 0.03  # of all vectors
@@ -17,20 +16,14 @@ _LESS_VARIANCE = 0.5
 def best_patches(overviews: list[Overview], windows: list[int]) -> tuple[list[Patch], float | None]:
     """The patches and their `cap`; they are capped if that saves vectors or lowers the noise. `windows` all fit."""
     plain = patches_of(overviews)
-    if not any(_ruled_by_few(overview.pair[0]) for overview in overviews):
+    if not any(ruled_by_few(overview.pair[0]) for overview in overviews):
         return plain, None
-    dimmed = patches_of([overview._replace(pair=capped(overview.pair, _CAP)) for overview in overviews])
+    dimmed = patches_of([overview._replace(pair=capped(overview.pair, USUAL_CAP)) for overview in overviews])
     window = min(_TRIAL_WINDOW, max(windows))
     (measured, variance), (measured_capped, variance_capped) = _trial(plain, window), _trial(dimmed, window)
     saves = measured_capped > measured + _MORE_MEASURED
     calms = measured_capped >= measured and variance_capped < _LESS_VARIANCE * variance
-    return (dimmed, _CAP) if saves or calms else (plain, None)
-
-
-def _ruled_by_few(frame: np.ndarray) -> bool:
-    """Whether most of the frame's variance, and so of its correlation, lies above the cap."""
-    known = frame[::8][np.isfinite(frame[::8])]  # every eighth row is enough to tell
-    return bool(known.size and capped(known[None], _CAP).var() < known.var() / 2)
+    return (dimmed, USUAL_CAP) if saves or calms else (plain, None)
 
 
 def _trial(patches: list[Patch], window: int) -> tuple[float, float]:

@@ -35,7 +35,9 @@ def curves_of(ladders: list[Ladder]) -> Curves:
     by_window = list(zip(*(ladder.rungs for ladder in ladders), strict=True))
     # From here on, errors are variances.
     random = np.array([mean([rung.variance[:, inner(rung.vectors)] for rung in rungs]) for rungs in by_window])
-    change = np.array([mean([rung.change[:, rung.in_range & inner(rung.vectors)] ** 2 for rung in rungs]) for rungs in by_window])
+    change = np.array(
+        [mean([rung.change[:, rung.in_range & inner(rung.vectors)] ** 2 for rung in rungs]) for rungs in by_window]
+    )
     share = np.nan_to_num([mean([rung.vectors.valid[rung.vectors.usable] for rung in rungs]) for rungs in by_window])
 
     gains = np.array([mean([ladder.gain(step) for ladder in ladders]) for step in range(len(by_window) - 1)])

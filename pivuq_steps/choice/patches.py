@@ -39,7 +39,8 @@ class Patch(NamedTuple):
             for axis, size in zip((grid.y, grid.x), self.pair.shape[1:], strict=True)
         )
         inside = self.bending[np.ix_(rows, columns)]
-        count = np.isfinite(inside).sum()
+        if not (count := np.isfinite(inside).sum()):
+            return 1.0
         # In even turbulence too, some patch is the most bent. Two standard deviations of a mean of squares allow for
         # that; four overlapping windows of two components each hold two independent ones.
         chance = 1 + 2 * np.sqrt(2 / (count / 2))
@@ -85,7 +86,9 @@ def patches_of(overviews: list[Overview]) -> list[Patch]:
         y, x = vectors.grid.y, vectors.grid.x
         moved = Grid(replace(y, first=y.first - top), replace(x, first=x.first - left))
         part = np.ascontiguousarray(pair[:, top : top + size[0], left : left + size[1]])
-        patches.append(Patch(part, vectors._replace(grid=moved), weight, _bending(vectors)))
+        bending = np.full(vectors.valid.shape, np.nan)
+        bending[1:-1, 1:-1] = _bending(vectors)[1:-1, 1:-1]  # the outermost vectors lack the neighbours to show it
+        patches.append(Patch(part, vectors._replace(grid=moved), weight, bending))
     return patches
 
 

@@ -83,7 +83,8 @@ def choose_windows(images: xr.Dataset) -> xr.Dataset:
 def common_choice(choices: Sequence[xr.Dataset]) -> dict[str, Any]:
     """Keyword arguments of `evaluate` for cases that must share a grid, from each one's result of `choose_windows`.
 
-    The first window suits the largest displacement of all, and the last gives the least product of their errors.
+    The first window suits the largest displacement of all, and the last is the one with which the case that is
+    farthest from its own least error comes closest to it.
     """
     settings = settings_for(list(choices), min(int(choice.attrs["shorter_side"]) for choice in choices))
     caps = [own["cap"] for choice in choices if "cap" in (own := json.loads(choice.attrs["evaluation"]))]

@@ -104,3 +104,14 @@ def test_sigma_holds_beside_a_mask_and_at_the_edge(overlap):
     for column in (15.5, 111.5):
         error, sigma = errors(vectors.sel(x=[column]), SHIFT), sigmas(uncertainty.sel(x=[column]))
         assert 0.85 < rms_ratio(error, sigma) < 1.2
+
+
+@pytest.mark.parametrize(("weighting", "repeats"), [("square", 2), ("gaussian", 2), ("gaussian", 4)])
+@pytest.mark.parametrize("window", [8, 16])
+def test_sigma_holds_with_three_particles_per_window(window, weighting, repeats):
+    scene = Scene(shape=(24 * window,) * 2, seeding=3 / window**2, out_of_plane=0.1, read_noise=16, offset=80)
+    images = recording(SHIFT, scene, [50])
+    vectors, uncertainty = with_uncertainty(images, windows=[64, 32, *[window] * repeats], weighting=weighting)
+    error, sigma = errors(vectors, SHIFT), sigmas(uncertainty)
+    assert 0.8 < rms_ratio(error, sigma) < 1.2
+    assert 1 - coverage(error, 4 * sigma) < 0.01

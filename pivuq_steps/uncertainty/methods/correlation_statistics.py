@@ -106,7 +106,10 @@ def _lag_taps(asymmetry: np.ndarray, axis: int, longest: int) -> tuple[np.ndarra
     along = _covariance(asymmetry, axis, longest + 2, step)
     along = np.convolve(np.r_[along[2:0:-1], along], twice, "valid")
     aside = _covariance(asymmetry, 1 - axis, longest, step)
-    taps = np.convolve(np.ones(2 * _reach(along, _SHORTEST_ALONG) + 1), twice), np.ones(2 * _reach(aside, _SHORTEST_ASIDE) + 1)
+    taps = (
+        np.convolve(np.ones(2 * _reach(along, _SHORTEST_ALONG) + 1), twice),
+        np.ones(2 * _reach(aside, _SHORTEST_ASIDE) + 1),
+    )
     return taps if axis == 0 else taps[::-1]
 
 
