@@ -61,7 +61,7 @@ def automatic(case: Case) -> Result:
     total = [np.hypot(found[f"random_sigma_{name}"], found[f"resolution_sigma_{name}"]) for name in ("dx", "dy")]
     x, y = np.meshgrid(vectors.x, vectors.y)
     counted = np.isfinite(errors(case, x, y, 0 * x, 0 * y)[0])
-    kept = 100 * np.isfinite(total[0].values[counted]).mean()
+    kept = 100 * np.isfinite(np.array(total)[0, counted]).mean()
     return Result(endpoint(error), settings["windows"][-1], kept, steps.rms_ratio(error, total))
 
 

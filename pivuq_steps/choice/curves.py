@@ -7,9 +7,6 @@ import numpy as np
 
 from pivuq_steps.choice.ladder import Ladder, inner
 
-# A lost vector has no error bar. This is a choice: losing 1 % of the vectors is as bad as 10 % more error.
-PER_LOST = 10
-
 
 class Curves(NamedTuple):
     """One value for each window. Errors are rms values of one component in px, and NaN if nothing is measured."""
@@ -21,6 +18,16 @@ class Curves(NamedTuple):
     """Of the vectors outside the mask, those that are measured and so have a total."""
     change: np.ndarray
     """What a second pass with the same window changes."""
+
+
+def cost_of_loss(share: np.ndarray) -> np.ndarray:
+    """What measuring only this `share` of the vectors adds to the logarithm of the error.
+
+    A lost vector has no error bar. This is a choice: against the windows that keep most, losing 1 % is as bad as 10 %
+    more error, and losing 10 % as bad as 40 % more. Losing nearly all is worse than any error.
+    """
+    kept = np.maximum(share, np.finfo(float).tiny) / max(share.max(), np.finfo(float).tiny)
+    return np.sqrt((1 - kept) / kept)
 
 
 def curves_of(ladders: list[Ladder]) -> Curves:
@@ -41,11 +48,9 @@ def curves_of(ladders: list[Ladder]) -> Curves:
     share = np.nan_to_num([mean([rung.vectors.valid[rung.vectors.usable] for rung in rungs]) for rungs in by_window])
 
     gains = np.array([mean([ladder.gain(step) for ladder in ladders]) for step in range(len(by_window) - 1)])
-    # A step that cannot be measured costs at least its noise.
-    gains = np.where(np.isfinite(gains), gains, np.fmin(-np.diff(random), 0))
-    relative = np.where(np.isfinite(random), -np.cumsum([0, *gains]), np.inf)
+    relative = np.where(np.isfinite(random), -np.cumsum([0, *_plausible(gains, random)]), np.inf)
     rough = relative - relative.min() + random[np.argmin(relative)]
-    best = int(np.argmin(np.nan_to_num(np.log(rough) / 2 - PER_LOST * share, nan=np.inf)))
+    best = int(np.argmin(np.nan_to_num(np.log(rough) / 2 + cost_of_loss(share), nan=np.inf)))
     level = np.fmax(mean([ladder.whole_variance(best) for ladder in ladders]), random[best])
     total = np.where(np.isfinite(random), relative - relative[best] + level, np.nan)
     # Far above the best window the references miss flow themselves, and the distance from the best one tells more.
@@ -62,3 +67,17 @@ def curves_of(ladders: list[Ladder]) -> Curves:
         resolution *= [ladders[0].patch.dilution(rung.vectors.grid.side) for rung in ladders[0].rungs]
     resolution = np.where(np.isfinite(random), resolution, np.nan)
     return Curves(np.sqrt(random), np.sqrt(resolution), np.sqrt(random + resolution), share, np.sqrt(change))
+
+
+def _plausible(gains: np.ndarray, random: np.ndarray) -> np.ndarray:
+    """The `gains` of the steps between rungs of these `random` variances, without those that chance explains.
+
+    Noise grows faster toward small scales than the usual flows do. So once two steps in a row have lost, a further
+    gain is put down to a few wild vectors of the reference, unless it exceeds all the noise of its rung.
+    """
+    noise_alone = np.fmin(-np.diff(random), 0)
+    gains = np.where(np.isfinite(gains), gains, noise_alone)
+    for step in range(2, len(gains)):
+        if max(gains[step - 2 : step]) <= 0 < gains[step] < random[step + 1]:
+            gains[step] = noise_alone[step]
+    return gains

@@ -100,7 +100,7 @@ class Ladder:
         near = valid & pair.textured & (np.abs(peak.offset) < LARGEST_RESIDUAL).all(axis=0)
         scatter = scatter_of(Match(pair, peak, grid, field, near), USUAL_REPEATS)
         variance = np.where(valid, scatter.variance, np.nan)
-        in_range = scatter.in_range.all(axis=0)
+        in_range = scatter.in_range[0] & scatter.in_range[1]
         return Rung(vectors._replace(field=field + scatter.residual), variance, in_range, scatter.residual)
 
     def _finest_reference(self) -> Vectors:

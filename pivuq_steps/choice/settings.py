@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from scipy.interpolate import CubicSpline
 
-from pivuq_steps.choice.curves import PER_LOST
+from pivuq_steps.choice.curves import cost_of_loss
 from pivuq_steps.choice.ladder import LARGEST_GAUSSIAN, OVERLAP
 from pivuq_steps.choice.shift import leading_windows
 
@@ -51,6 +51,5 @@ def _log_cost(choice: xr.Dataset, windows: list[int]) -> np.ndarray:
     measured, wanted = np.log(choice.window.values), np.log(windows)
     error = np.log(np.maximum(choice.total_error.values, np.finfo(np.float32).tiny))
     between = CubicSpline(measured, error, bc_type="natural")(wanted) if len(measured) > 1 else error[0]
-    share = np.interp(wanted, measured, choice.share_with_total.values)
-    lost = 1 - share / share.max()
-    return between + PER_LOST * np.where(wanted < measured[0], 1, lost)
+    share = np.interp(wanted, measured, choice.share_with_total.values, left=0)
+    return between + cost_of_loss(share)

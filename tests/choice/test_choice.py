@@ -38,8 +38,9 @@ def noise(shape, seed=0):
         (SHIFT, Scene(shape=(320, 320), seeding=0.008), (40, 96)),
         (vortex((110, 200), 25, 4), SCENE, (16, 32)),
         (FINE, SCENE, (8, 16)),
+        (turbulence(0.3, 24, 26, seed=4), SCENE, (8, 16)),
     ],
-    ids=["uniform", "noisy", "sparse", "vortex", "turbulence"],
+    ids=["uniform", "noisy", "sparse", "vortex", "turbulence", "one wavelength"],
 )
 def test_the_choice_is_as_good_as_the_best_fixed_window(flow, scene, sizes):
     images = recording(flow, scene, [11])
