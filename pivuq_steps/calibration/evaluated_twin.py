@@ -11,7 +11,7 @@ import xarray as xr
 from pivuq_steps.calibration.locking import locking_amplitudes
 from pivuq_steps.calibration.shared_frame import reference_share
 from pivuq_steps.calibration.traits import Traits
-from pivuq_steps.calibration.twin import PATCHES, Evaluator, Twin, in_threads, twins_of
+from pivuq_steps.calibration.twin import PATCHES, Evaluator, Twin, twins_of
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import coordinate, labelled, pairs_dataset
 from pivuq_steps.displacement.sizes import Window, sides
@@ -92,7 +92,9 @@ def _fill(result: xr.Dataset, twins: list[Twin], evaluation: Evaluator, size: in
     repeats = max(round(max(_TWIN_PIXELS / size**2, _FEWEST_PAIRS) / len(twins)), 2)
     scenes = [twin.traits.scene((size, size)) for twin in twins]
     recipes = [(twin.flow, scene) for twin, scene in zip(twins, scenes, strict=True) for _ in range(repeats)]
-    rendered = in_threads(render_analogue_pair, *zip(*recipes, strict=True), rng.spawn(len(recipes)))
+    rendered = [
+        render_analogue_pair(*recipe, own) for recipe, own in zip(recipes, rng.spawn(len(recipes)), strict=True)
+    ]
     images = pairs_dataset(np.array(rendered)).chunk(pair=repeats)
     vectors = evaluation(images).compute()
     truth = np.array([flow(*np.meshgrid(vectors.x, vectors.y)) for flow, _ in recipes]).swapaxes(0, 1)

@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from pivuq_steps.calibration.twin import Evaluator, in_threads
+from pivuq_steps.calibration.twin import Evaluator
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import pairs_dataset
 from pivuq_steps.displacement.sizes import sides
@@ -25,7 +25,7 @@ def locking_amplitudes(scene: Scene, evaluation: Evaluator, rng: np.random.Gener
     side = scene.shape[0]
     # Both components rise by a little over one period across the image, since its rim is left out.
     flow = linear(np.array([[0, 0], [1.25 * _PERIOD / side, 0], [0, 1.25 * _PERIOD / side]]), (0, 0))
-    pairs = in_threads(render_analogue_pair, [flow] * _PAIRS, [quiet] * _PAIRS, rng.spawn(_PAIRS))
+    pairs = [render_analogue_pair(flow, quiet, own) for own in rng.spawn(_PAIRS)]
     vectors = evaluation(pairs_dataset(np.array(pairs)).chunk(pair=1)).compute()
     margin = max(sides(vectors.window))
     vectors = vectors.sel(x=slice(margin, side - margin), y=slice(margin, side - margin))

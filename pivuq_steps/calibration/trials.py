@@ -1,6 +1,7 @@
 """How the uncertainty methods fare on a twin, whose errors are known."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -28,17 +29,18 @@ def forms_behind(name: str, form: Form | None) -> list[Form]:
     return ["paper", form] if is_scaled else [form]
 
 
-def trial(twin: xr.Dataset, name: str, forms: Sequence[Form] = ("paper", "calibrated")) -> xr.Dataset:
+def trial(twin: xr.Dataset, name: str, forms: Sequence[Form] = ("paper", "calibrated"), **options: Any) -> xr.Dataset:
     """One method's scores and what it has fitted, which is all the calibration that it needs. What is not tried is NaN.
 
-    The published form comes first in `forms`, since the calibrated one may build on its score.
+    The published form comes first in `forms`, since the calibrated one may build on its score. `options` go to the
+    method's `fitted`.
     """
     if not forms:
         twin = twin.drop_vars("image", errors="ignore")
     # The dimension is not called "method", which is an argument of xarray's sel.
     labels = coordinate("estimator", np.array([name], object), "uncertainty method", "1")
     labels |= coordinate("form", np.array(FORMS, object), "form of the method", "1")
-    result = xr.Dataset(fit(name, twin), labels)
+    result = xr.Dataset(fit(name, twin, **options), labels)
     for score, (_, meaning) in _SCORES.items():
         result[score] = labelled(xr.DataArray(np.full((1, len(FORMS)), np.nan), dims=list(labels)), meaning, "1")
     if "image" in twin:

@@ -1,10 +1,8 @@
 """Synthetic scenes that the evaluation cannot tell from patches of a real recording."""
 
-from collections.abc import Callable, Iterable
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
-import dask
 import numpy as np
 import xarray as xr
 
@@ -12,7 +10,6 @@ from pivuq_steps.calibration.traits import Traits, traits_of
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import PIXELS, pairs_dataset
 from pivuq_steps.displacement.steps import dewarp
-from pivuq_steps.errors import T
 from pivuq_steps.synthetic.flows import Flow, linear
 from pivuq_steps.synthetic.particles import render_analogue_pair
 from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
@@ -47,13 +44,7 @@ class Twin(NamedTuple):
 def twins_of(images: xr.Dataset, evaluation: Evaluator, size: int, rng: np.random.Generator) -> list[Twin]:
     """Twins of `size` × `size` px for patches spread over the pairs and the image; none if nothing correlates."""
     patches = _patches(images, evaluation, size, rng)
-    return in_threads(partial(_twin_of, evaluation, size), patches, rng.spawn(len(patches)))
-
-
-def in_threads(function: Callable[..., T], *arguments: Iterable[Any]) -> list[T]:
-    """Like `map`, on dask's present scheduler."""
-    calls = (partial(function, *each) for each in zip(*arguments, strict=True))
-    return list(dask.compute(*(dask.delayed(call, pure=False)() for call in calls)))
+    return [_twin_of(evaluation, size, real, own) for real, own in zip(patches, rng.spawn(len(patches)), strict=True)]
 
 
 def _twin_of(evaluation: Evaluator, size: int, real: Likeness, rng: np.random.Generator) -> Twin:
@@ -84,11 +75,11 @@ def _patches(images: xr.Dataset, evaluation: Evaluator, size: int, rng: np.rando
         pair = images.image.isel(pair=index).transpose(*PIXELS).values
         wanted = -(-(PATCHES - len(found)) // (count - index))
         enough, last = len(found) + wanted, tried + min(len(places), _ATTEMPTS * wanted)
-        while more := min(enough - len(found), last - tried):
-            corners = places[np.arange(tried, tried + more) % len(places)]
-            cuts = [pair[:, top : top + size, left : left + size] for top, left in corners]
-            found += filter(None, in_threads(partial(_likeness, evaluation=evaluation), cuts))
-            tried += more
+        while len(found) < enough and tried < last:
+            top, left = places[tried % len(places)]
+            tried += 1
+            if likeness := _likeness(pair[:, top : top + size, left : left + size], evaluation):
+                found.append(likeness)
     return found
 
 

@@ -11,6 +11,9 @@ from pivuq_steps.io.stores import open_store
 from pivuq_steps.runner.recipes import read_recipe
 from pivuq_steps.runner.survey import PlannedJob
 
+# Settings whose keys are the user's own, or tell by their absence that a quantity is exact.
+_NAMED_BY_THE_USER = ("regions", "cases", "scale", "camera_to_background", "object_to_background", "thickness", "n0")
+
 
 def require_fresh(output: Path, stores: Sequence[str], jobs: Sequence[PlannedJob]) -> None:
     """Stop if one of the `stores` below `output` is missing or has other settings. Warn of other files or code."""
@@ -48,7 +51,9 @@ def _settings_behind(store: str, makers: Mapping[str, PlannedJob]) -> dict[str, 
 
 def _changes(recorded: Mapping[str, Any], wanted: Mapping[str, Any]) -> Iterator[str]:
     """A setting that only one side knows is no change: a later version may have added it."""
-    for stage, settings in wanted.items():
-        for key, value in settings.items():
-            if (old := recorded.get(stage, {}).get(key, value)) != value:
-                yield f"{key}: {json.dumps(old)}, but the campaign now means {json.dumps(value)}"
+    for key, value in wanted.items():
+        old = recorded.get(key, value)
+        if isinstance(old, dict) and isinstance(value, dict) and key not in _NAMED_BY_THE_USER:
+            yield from _changes(old, value)
+        elif old != value:
+            yield f"{key}: {json.dumps(old)}, but the campaign now means {json.dumps(value)}"

@@ -19,13 +19,14 @@ FORMAT_VERSION = 1
 
 _LIBRARIES = ("dask", "imagecodecs", "numba", "numpy", "pillow", "scipy", "snakemake", "tifffile", "xarray", "zarr")
 _TILE = 32  # vectors along y and x in a chunk, so that time series can be read without whole fields
-_SLAB_VALUES = 1 << 21  # the pairs of a chunk, times the vectors of a field
+_SLAB_VALUES = 1 << 20  # the pairs of a chunk, times the vectors of a field
 
 
 def write_store(dataset: xr.Dataset, path: Path, settings: Mapping[str, Any]) -> None:
     """Compute `dataset` into a store, which appears at `path` only when it is whole."""
     # What has no pairs is small, and dask would spend longer on its many variables than on computing them.
-    write_slabs([dataset.chunk(_chunks(dataset)) if "pair" in dataset.dims else dataset.compute()], path, settings)
+    in_chunks = "pair" in dataset.dims and any(variable.chunks for variable in dataset.variables.values())
+    write_slabs([dataset.chunk(_chunks(dataset)) if in_chunks else dataset.compute()], path, settings)
 
 
 def write_slabs(slabs: Iterable[xr.Dataset], path: Path, settings: Mapping[str, Any]) -> None:

@@ -11,7 +11,7 @@ from pivuq_steps.propagation.averages import spatial_average
 
 
 def run(job: Job) -> None:
-    fields, correlation = job.open("fields"), error_correlation(job, job.open("displacement"))
+    fields, correlation = job.open_vectors("fields"), error_correlation(job, job.open_vectors("displacement"))
     regions, averages = job.settings["regions"], []
     for name, region in regions.items():
         x, y = (ends[0] if ends and len(ends) == 1 else ends for ends in (region["x"], region["y"]))

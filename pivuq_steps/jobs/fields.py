@@ -11,11 +11,11 @@ from pivuq_steps.propagation.velocity import velocity
 
 
 def run(job: Job) -> None:
-    settings, displacement = job.settings, job.open("displacement")
+    settings, displacement = job.settings, job.open_vectors("displacement")
     fields = velocity(
         displacement,
-        job.open("uncertainty"),
-        resolution=job.open("resolution") if "resolution" in job.inputs else None,
+        job.open_vectors("uncertainty"),
+        resolution=job.open_vectors("resolution") if "resolution" in job.inputs else None,
         calibration=twin_findings(job),
         **{key: settings[key] for key in ("scale", "dt", "sigma_scale", "sigma_dt")},
     )

@@ -60,6 +60,11 @@ class Job:
         dataset = self.open_unchunked(path)
         return dataset.chunk({"pair": pairs or slab(dataset)} if "pair" in dataset.dims else -1)
 
+    def open_vectors(self, name: str) -> xr.Dataset:
+        """Like `open`, but in memory if it is a single chunk, on which dask would spend longer than the work takes."""
+        dataset = self.open_unchunked(self.inputs[name])
+        return dataset.load() if dataset.sizes["pair"] <= slab(dataset) else dataset.chunk(pair=slab(dataset))
+
     def open_unchunked(self, path: str) -> xr.Dataset:
         dataset = open_store(Path(path))
         self.history |= json.loads(dataset.attrs.get("settings", "{}"))

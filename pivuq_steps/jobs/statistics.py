@@ -10,6 +10,6 @@ from pivuq_steps.propagation.statistics import statistics
 
 def run(job: Job) -> None:
     fields = job.open_unchunked(job.inputs["fields"])
-    result = statistics(fields, **job.settings).compute()
+    result = statistics(fields, **job.settings)
     budget = budget_of(sampled(fields, *budget_variables(fields)), result)
     job.write(result.assign_attrs(budget=json.dumps({"shares": budget.shares, "best_change": budget.best_change})))

@@ -6,4 +6,4 @@ from pivuq_steps.jobs.job import Job
 
 def run(job: Job) -> None:
     twin, name = job.open_unchunked(job.inputs["twin"]).load(), job.wildcards["method"]
-    job.write(trial(twin, name, forms_behind(name, "calibrated")))
+    job.write(trial(twin, name, forms_behind(name, "calibrated"), **job.params["options"]))

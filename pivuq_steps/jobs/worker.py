@@ -37,17 +37,9 @@ def serve() -> None:
     lock.join(Path(run["logs"]))
     prepare(distributed=bool(run["scheduler"]))
     with suppress(KeyboardInterrupt, BrokenPipeError):  # Snakemake has been stopped
-        if "--spare" in sys.argv:
-            _warm_up()
         for line in sys.stdin:
             print(json.dumps(carry_out(json.loads(line), run)), file=answers, flush=True)
             release_memory()
-
-
-def _warm_up() -> None:
-    """Load what most jobs need, while there is nothing else to do."""
-    for name in ("displacement", "dewarp", "fields", "statistics", "figures"):
-        import_module(f"pivuq_steps.jobs.{name}")
 
 
 def carry_out(order: Order, run: Mapping[str, Any]) -> str | None:

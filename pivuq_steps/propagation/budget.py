@@ -18,7 +18,7 @@ def parts_of(dataset: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
     """The parts of the uncertainty of `name`, by source. Unless there is a random one, `sigma_<name>` is that."""
     suffix = f"_sigma_{name}"
     sources = [str(key).removesuffix(suffix) for key in dataset.data_vars if str(key).endswith(suffix)]
-    parts = {source: dataset[source + suffix] for source in sources if source != "total"}
+    parts = {source: dataset[source + suffix] for source in sources if source not in ("total", "trace")}
     return parts if "random" in parts else {"random": dataset[f"sigma_{name}"]} | parts
 
 

@@ -72,6 +72,7 @@ def _gradient(
     truncation = truncation_variance(fields, terms, correlation).where(value.notnull())
     variance_parts = {"random": random, "truncation": truncation}
     if f"missed_{name}_rms" in fields:  # which holds the truncation too, wherever the images show it above their noise
+        truncation = variance_parts["truncation"] = truncation.fillna(0 * value)  # on a grid too small to tell it apart
         variance_parts["resolution"] = (fields[f"missed_{name}_rms"] ** 2 - truncation).clip(min=0)
     if biases:
         variance_parts["bias"] = sum(biases[1:], biases[0]) ** 2
@@ -81,9 +82,16 @@ def _gradient(
 
 
 def _difference(values: xr.DataArray, dim: str) -> xr.DataArray:
-    return values.shift({dim: -1}) - values.shift({dim: 1})
+    after, before = _neighbours(values, dim)
+    return after - before
+
+
+def _neighbours(values: xr.DataArray, dim: str) -> tuple[xr.DataArray, xr.DataArray]:
+    if values.sizes[dim] == 1:  # which dask cannot shift
+        return values * np.nan, values * np.nan
+    return values.shift({dim: -1}), values.shift({dim: 1})
 
 
 def _variance_of_difference(sigma: xr.DataArray, dim: str, rho: float) -> xr.DataArray:
-    after, before = sigma.shift({dim: -1}), sigma.shift({dim: 1})
+    after, before = _neighbours(sigma, dim)
     return (after - before) ** 2 + 2 * (1 - rho) * after * before

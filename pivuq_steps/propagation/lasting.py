@@ -12,27 +12,35 @@ BIAS_INPUTS = ("bias_u", "bias_v")
 _FOR_MIXED_SIZES = 1.3
 
 
-def with_locking(result: xr.Dataset, fields: xr.Dataset, present: xr.DataArray) -> xr.Dataset:
-    """Add the part "bias" to the statistics `result` of the `present` vectors: what their bias changes of each.
+def locking_changes(fields: xr.Dataset, present: xr.DataArray) -> dict[str, xr.DataArray]:
+    """What the bias of the `present` vectors adds to each mean and stress; nothing if it is not known.
 
-    In a steady flow that is the bias itself. Fluctuations of a pixel or more average it out of the mean.
+    In a steady flow the mean takes the bias itself. Fluctuations of a pixel or more average it out.
     """
     if not all(name in fields for name in BIAS_INPUTS):
-        return result
-    count = result.n_valid.where(result.n_valid > 0)
-    velocity, bias = {}, {}
+        return {}
+    count, changes, velocity, bias = present.sum("pair"), {}, {}, {}
+
+    def mean(values: xr.DataArray, lost: int = 0) -> xr.DataArray:
+        return values.where(present).sum("pair") / (count - lost).where(count > lost)
+
     for name in "uv":
-        mean_bias = fields[f"bias_{name}"].where(present).sum("pair") / count
-        result = with_parts(result, f"mean_{name}", bias=_FOR_MIXED_SIZES * abs(mean_bias))
-        velocity[name], bias[name] = fields[name] - result[f"mean_{name}"], fields[f"bias_{name}"] - mean_bias
+        changes[f"locking_{name}"] = mean(fields[f"bias_{name}"])
+        velocity[name], bias[name] = (
+            fields[name] - mean(fields[name]),
+            fields[f"bias_{name}"] - changes[f"locking_{name}"],
+        )
+    for i, j in ("uu", "vv", "uv"):  # the measured covariance less that of the velocities without their bias
+        changes[f"locking_{i}{j}"] = mean(velocity[i] * bias[j] + bias[i] * velocity[j] - bias[i] * bias[j], lost=1)
+    return changes
 
-    def excess(i: str, j: str) -> xr.DataArray:
-        """The measured covariance less that of the velocities without their bias."""
-        terms = velocity[i] * bias[j] + bias[i] * velocity[j] - bias[i] * bias[j]
-        return terms.where(present).sum("pair") / (count - 1).where(count > 1)
 
-    uu, vv = excess("u", "u"), excess("v", "v")
-    for name, change in {"R_uu": uu, "R_vv": vv, "R_uv": excess("u", "v"), "tke": (uu + vv) * 3 / 4}.items():
+def with_locking(result: xr.Dataset, changes: xr.Dataset) -> xr.Dataset:
+    """Add the part "bias" to the statistics `result`, from the `locking_changes`."""
+    for name in "uv":
+        result = with_parts(result, f"mean_{name}", bias=_FOR_MIXED_SIZES * abs(changes[f"locking_{name}"]))
+    uu, vv = changes.locking_uu, changes.locking_vv
+    for name, change in {"R_uu": uu, "R_vv": vv, "R_uv": changes.locking_uv, "tke": (uu + vv) * 3 / 4}.items():
         result = with_parts(with_parts(result, name, bias=abs(change)), f"{name}_corrected", bias=abs(change))
     intensity = result.turbulence_intensity
     unbiased = np.sqrt((intensity**2 - (uu + vv) / 2).clip(min=0))

@@ -1,6 +1,5 @@
 """What follows for the time statistics when pairs have a frame, and so its noise, in common."""
 
-import numpy as np
 import xarray as xr
 from scipy import ndimage
 
@@ -19,42 +18,40 @@ def without_steady_noise(fields: xr.Dataset, share: float) -> xr.Dataset:
     return fields.assign({name: fields[name] * (1 - share) ** 0.5 for name in names if name in fields})
 
 
-def with_reference_noise(result: xr.Dataset, fields: xr.Dataset, present: xr.DataArray, share: float) -> xr.Dataset:
-    """Add the part "reference" to each mean: this `share` of a single pair's noise, however many there are."""
-    for name in (name for name in "uvw" if f"sigma_{name}" in fields):
-        variance = (parts_of(fields, name)["random"] ** 2).where(present).mean("pair")
-        result = with_parts(result, f"mean_{name}", reference=(share * variance.fillna(0)) ** 0.5)
-    return result
+def reference_noise(fields: xr.Dataset, present: xr.DataArray, share: float) -> dict[str, xr.DataArray]:
+    """Each mean's error from the reference: this `share` of a single pair's variance, however many pairs there are."""
+    variances = {name: parts_of(fields, name)["random"] ** 2 for name in "uvw" if f"sigma_{name}" in fields}
+    return {
+        f"reference_{name}": (share * variance.where(present).mean("pair").fillna(0)) ** 0.5
+        for name, variance in variances.items()
+    }
 
 
-def with_cancelling_noise(result: xr.Dataset, fields: xr.Dataset, present: xr.DataArray) -> xr.Dataset:
-    """Lessen the part "random" of each mean of a sequence.
-
-    A frame's noise enters one pair with each sign, and so drops out of the sum. `sigma_mean_*` leaves that out, since
-    it never counts more independent samples than there are pairs. The scatter of the means of long blocks shows it.
-    """
+def block_variances(fields: xr.Dataset, present: xr.DataArray) -> dict[str, xr.DataArray]:
+    """The variance of each mean, as the scatter of the means of long blocks shows it."""
     length = fields.sizes["pair"] // _BLOCKS
-    if length < 2 or not set(VECTORS) <= set(result.dims):
-        return result
+    if length < 2 or not set(VECTORS) <= set(present.dims):
+        return {}
+    variances = {}
     for name in (name for name in "uvw" if name in fields):
-        series = fields[name].where(present).isel(pair=slice(length * _BLOCKS))
-        blocks = series.coarsen(pair=length).mean()
-        sigma = result[f"sigma_mean_{name}"]
-        by_blocks = (blocks - blocks.mean("pair")) ** 2
-        ratio = by_blocks.sum("pair", skipna=False) / (_BLOCKS * (_BLOCKS - 1)) / sigma.where(sigma > 0) ** 2
-        ratio = xr.apply_ufunc(
-            _pooled,
-            ratio.chunk(dict.fromkeys(VECTORS, -1)),
-            input_core_dims=[VECTORS],
-            output_core_dims=[VECTORS],
-            dask="parallelized",
-            output_dtypes=[float],
-        )
-        uncorrelated = result[f"n_eff_{name}"] >= result.n_valid  # elsewhere the flow's own memory rules
-        result = with_parts(result, f"mean_{name}", random=sigma * ratio.clip(max=1).where(uncorrelated, 1) ** 0.5)
+        blocks = fields[name].where(present).isel(pair=slice(length * _BLOCKS)).coarsen(pair=length).mean()
+        variances[f"by_blocks_{name}"] = blocks.var("pair", ddof=1, skipna=False) / _BLOCKS
+    return variances
+
+
+def with_shared_frames(result: xr.Dataset, sums: xr.Dataset) -> xr.Dataset:
+    """Add the `reference_noise` in `sums` to each mean, or lessen its part "random" by the `block_variances`.
+
+    In a sequence, a frame's noise enters one pair with each sign, and so drops out of the mean. `sigma_mean_*` leaves
+    that out, since it never counts more independent samples than there are pairs.
+    """
+    for name in "uvw":
+        if f"reference_{name}" in sums:
+            result = with_parts(result, f"mean_{name}", reference=sums[f"reference_{name}"])
+        if f"by_blocks_{name}" in sums:
+            sigma = result[f"sigma_mean_{name}"]
+            ratio = (sums[f"by_blocks_{name}"] / sigma.where(sigma > 0) ** 2).fillna(1)
+            pooled = ratio.copy(data=ndimage.uniform_filter(ratio.values, _POOLED, axes=ratio.get_axis_num(VECTORS)))
+            uncorrelated = result[f"n_eff_{name}"] >= result.n_valid  # elsewhere the flow's own memory rules
+            result = with_parts(result, f"mean_{name}", random=sigma * pooled.clip(0, 1).where(uncorrelated, 1) ** 0.5)
     return result
-
-
-def _pooled(ratio: np.ndarray) -> np.ndarray:
-    """The mean around each point, in which what is unknown counts as 1."""
-    return ndimage.uniform_filter(np.nan_to_num(ratio, nan=1).astype(float), _POOLED, axes=(-2, -1)).clip(min=0)

@@ -11,15 +11,16 @@ from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import labelled, measured
 from pivuq_steps.errors import InputError
 from pivuq_steps.propagation.budget import sources_of
-from pivuq_steps.propagation.lasting import BIAS_INPUTS, with_locking, with_setup_errors
+from pivuq_steps.propagation.lasting import BIAS_INPUTS, locking_changes, with_locking, with_setup_errors
 from pivuq_steps.propagation.moments import Moment, estimates
 from pivuq_steps.propagation.shared_frames import (
     EQUAL_FRAMES,
-    with_cancelling_noise,
-    with_reference_noise,
+    block_variances,
+    reference_noise,
+    with_shared_frames,
     without_steady_noise,
 )
-from pivuq_steps.propagation.statistics_totals import RESOLUTION_INPUTS, with_totals
+from pivuq_steps.propagation.statistics_totals import RESOLUTION_INPUTS, shortfalls_of, with_totals
 from pivuq_steps.propagation.units import velocity_unit
 
 _TILE_VALUES = 1 << 20  # per variable and task, whatever the length of the series
@@ -34,6 +35,8 @@ def statistics(
     pairing: Literal["pairs", "sequence", "reference"] = "pairs",
 ) -> xr.Dataset:
     """Means, Reynolds stresses, TKE, turbulence intensity, integral time scales and N_eff, with uncertainties.
+
+    This is not lazy, but reads the fields a tile at a time.
 
     Parameters
     ----------
@@ -95,6 +98,27 @@ def statistics(
         keep_attrs=True,
     )
 
+    # One pass over the pairs gives all that is needed of them. What follows is a few maps, on which dask would be slow.
+    lazy = {"table": table, "n_valid": present.sum("pair")} | locking_changes(fields, present)
+    if all(name in fields for name in RESOLUTION_INPUTS):
+        lazy["shortfalls"] = shortfalls_of(fields, present, steady_noise=steady > 0)
+    if pairing == "reference":
+        lazy |= reference_noise(whole, present, steady)
+        sources["sources_included"] += " reference"
+    elif pairing == "sequence":
+        lazy |= block_variances(fields, present)
+    sums = xr.Dataset(lazy).compute()
+
+    result = with_totals(_named(sums, fields, names, wanted, rate), sums.get("shortfalls"))
+    if "locking_u" in sums:
+        result = with_locking(result, sums)
+    return with_setup_errors(with_shared_frames(result, sums), fields).assign_attrs(sources, form=form)
+
+
+def _named(
+    sums: xr.Dataset, fields: xr.Dataset, names: str, wanted: dict[str, tuple[Moment, str]], rate: float | None
+) -> xr.Dataset:
+    """The kernel's table as variables, each with its sigma."""
     speed, stress = velocity_unit(fields.u), velocity_unit(fields.u, 2)
     described = []  # in the kernel's order: name, meaning, unit, factor
     for name in names:
@@ -104,21 +128,15 @@ def statistics(
             (f"t_int_{name}", f"integral time scale of {name}", "s" if rate else "pair", 1 / (rate or 1)),
         ]
     described += [(name, meaning, stress, 1.0) for name, (_, meaning) in wanted.items()]
-    result = xr.Dataset({"n_valid": labelled(present.sum("pair"), "number of measured vectors", "1")})
+    result = xr.Dataset({"n_valid": labelled(sums.n_valid, "number of measured vectors", "1")})
     for index, (name, meaning, units, factor) in enumerate(described):
-        value, sigma = (table.isel(result=index, part=part) * factor for part in (0, 1))
+        value, sigma = (sums.table.isel(result=index, part=part) * factor for part in (0, 1))
         result.update(measured(name, value, sigma, meaning, units))
 
     intensity = result.turbulence_intensity**0.5  # so far its square
     sigma = result.sigma_turbulence_intensity / (2 * intensity.where(intensity > 0))
     result.update(measured("turbulence_intensity", intensity, sigma, "turbulence intensity", speed))
-    result = with_locking(with_totals(result, fields, present, steady_noise=steady > 0), fields, present)
-    if pairing == "reference":
-        result = with_reference_noise(result, whole, present, steady)
-        sources["sources_included"] += " reference"
-    elif pairing == "sequence":
-        result = with_cancelling_noise(result, fields, present)
-    return with_setup_errors(result, fields).assign_attrs(sources, form=form)
+    return result
 
 
 def _moments_of(names: str, component_correlation: float) -> dict[str, tuple[Moment, str]]:
@@ -148,5 +166,7 @@ def _in_tiles(fields: xr.Dataset) -> xr.Dataset:
     """Whole time series in tiles of bounded size, whose sides are powers of two so as to nest in stored chunks."""
     points = max(_TILE_VALUES // max(fields.sizes["pair"], 1), 1)
     dims = [dim for dim in fields.u.dims if dim != "pair"]
+    if fields.u.size <= _TILE_VALUES:
+        return fields.compute()
     side = 1 << (points.bit_length() - 1) // max(len(dims), 1)
     return fields.chunk({"pair": -1} | dict.fromkeys(dims, side))

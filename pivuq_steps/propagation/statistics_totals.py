@@ -26,11 +26,8 @@ _CHANCE = 2  # standard errors; with fewer, the probe's noise would inflate the 
 _MODEL_ERROR = 0.2  # of a missed variance, as a standard uncertainty: about its error in benchmarks/resolution.py
 
 
-def with_totals(result: xr.Dataset, fields: xr.Dataset, present: xr.DataArray, *, steady_noise: bool) -> xr.Dataset:
-    """The statistics `result` of the `present` vectors of `fields`, with the totals and the unresolved stresses.
-
-    `steady_noise` says that some of the noise is the same in all pairs.
-    """
+def with_totals(result: xr.Dataset, missed: xr.DataArray | None) -> xr.Dataset:
+    """The statistics `result` with the totals and, given `shortfalls_of` their fields, the unresolved stresses."""
     for name in [str(name) for name in result.data_vars]:
         if name.startswith(("mean_", "t_int_", "R_", "tke")):
             result = with_parts(result, name)
@@ -39,9 +36,7 @@ def with_totals(result: xr.Dataset, fields: xr.Dataset, present: xr.DataArray, *
         result = _with_bias(result, name, noise=excess.fillna(0))
     for name in _UNRESOLVED:
         result = _with_unresolved(result, name, unknown, unknown, unknown)
-    if all(name in fields for name in RESOLUTION_INPUTS):
-        return _with_resolution(result, noise, _shortfalls(fields, present, steady_noise))
-    return result
+    return result if missed is None else _with_resolution(result, noise, missed)
 
 
 def _with_resolution(result: xr.Dataset, noise: dict[str, xr.DataArray], table: xr.DataArray) -> xr.Dataset:
@@ -92,7 +87,9 @@ def _with_unresolved(
     return with_parts(result, name, random=sigma, resolution=doubt)
 
 
-def _shortfalls(fields: xr.Dataset, present: xr.DataArray, steady_noise: bool) -> xr.DataArray:
+def shortfalls_of(fields: xr.Dataset, present: xr.DataArray, *, steady_noise: bool) -> xr.DataArray:
+    """What the windows miss of each statistic. `steady_noise` says that some noise is the same in all pairs."""
+
     def on_tile(used: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
         used = used & np.isfinite(arrays).all(axis=0)
         *pairs, noise_share = np.where(used, arrays, np.nan).astype(float).reshape(len(arrays), -1, used.shape[-1])

@@ -22,12 +22,11 @@ _PACKAGE_HOME = Path(__file__).parents[2]
 
 
 class Workers:
-    def __init__(self, plan: Plan, logs: Path, cores: int, *, is_main: bool) -> None:
+    def __init__(self, plan: Plan, logs: Path, cores: int) -> None:
         # These are not parameters of any rule, so that a change runs nothing again.
         self._run = plan.campaign.execution.model_dump(include={"scheduler", "skip_unreadable"})
         self._run |= {"campaign_folder": str(plan.folder.path), "logs": str(logs), "cores": cores}
         self._idle: list[subprocess.Popen[str]] = []
-        self._spares = 1 if cores > 1 and is_main else 0
         atexit.register(self._dismiss)
 
     def run(self, names: Mapping[str, Any]) -> None:
@@ -61,13 +60,7 @@ class Workers:
             while (worker := self._idle.pop()).poll() is not None:
                 pass
             return worker
-        if self._spares:  # for the job that will be ready next, since loading takes longer than most jobs
-            self._spares -= 1
-            self._idle.append(self._started("--spare"))
-        return self._started()
-
-    def _started(self, *options: str) -> "subprocess.Popen[str]":
-        command = [sys.executable, "-P", "-c", _WORKER, str(_PACKAGE_HOME), json.dumps(self._run), *options]
+        command = [sys.executable, "-P", "-c", _WORKER, str(_PACKAGE_HOME), json.dumps(self._run)]
         return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
     def _dismiss(self) -> None:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import pivuq_steps as steps
+from pivuq_steps.datasets.labels import pairs_dataset
 from pivuq_steps.scores import rms
 from pivuq_steps.synthetic import Scene, shear_layer
 from pivuq_steps.uncertainty.methods import METHODS, method
@@ -22,9 +23,10 @@ def test_a_window_along_a_layer_resolves_it_and_one_across_does_not():
 
 
 def test_turning_the_images_and_the_window_turns_the_vectors():
+    """The turned images lie in memory by columns, as MATLAB's do."""
     images = recording(SHIFT, SCENE, [1])
     vectors = steps.evaluate(images, windows=WIDE)
-    turned = steps.evaluate(images.rename(row="column", column="row"), windows=[64, (16, 48), (16, 48)])
+    turned = steps.evaluate(pairs_dataset(images.image.values.swapaxes(2, 3)), windows=[64, (16, 48), (16, 48)])
     np.testing.assert_allclose(vectors.dx[0], turned.dy[0].values.T, atol=1e-3)
 
 

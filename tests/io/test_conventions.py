@@ -200,4 +200,4 @@ def test_exported_fields_come_back_with_no_setting(tmp_path, name, scaling):
     np.testing.assert_allclose(spin(again).vorticity, spin(fields).vorticity, rtol=1e-3)
     if name == "tecplot":  # ParaView knows no other names for the coordinates
         names = (tmp_path / "fields_000000.dat").read_text().splitlines()[1].split('"')[1::2]
-        assert (names[:2], names[4].split()[0]) == (["x", "y"], "total_sigma_u")
+        assert (names[:2], names[3].split()[0]) == (["x", "y"], "total_sigma_u")

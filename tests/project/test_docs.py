@@ -92,7 +92,7 @@ def test_a_stage_is_added_as_the_page_says(tmp_path):
         rules.write("\n\n" + shown["snakemake"])
     write_tables(tmp_path / "data", 1, u=3)
     (tmp_path / "c.yaml").write_text("cases: {a: {vectors: {files: data, units: px}, rate: 2}}\nreport: false")
-    assert "takes 8 jobs" in pivuq("check", "c.yaml", cwd=tmp_path).stdout
+    assert "takes 9 jobs" in pivuq("check", "c.yaml", cwd=tmp_path).stdout
     assert pivuq("run", "c.yaml", "cases/a/spectra.zarr", cwd=tmp_path).returncode == 0
     np.testing.assert_allclose(result(tmp_path, "a", "spectra").u, 6)
 

@@ -123,7 +123,7 @@ def test_warnings_come_with_remedies():
 def test_the_verdict_and_the_paragraph_have_the_campaigns_numbers():
     first, second = (CaseReport(*case(calibration=twin(), sigma=sigma)) for sigma in (0.05, 0.08))
     assert "± 0.050 px or ± 0.0050 m/s in total, which is 1.7 % of the rms speed" in first.verdict().text
-    assert "do not allow a test for peak locking." in first.verdict().text
+    assert "do not allow a test for peak locking or a static pattern." in first.verdict().text
     texts = paragraphs([described("a", first), described("b", second)], "9.9")
     for words in (
         "“a” and “b” (64 pairs each)",

@@ -93,7 +93,9 @@ def test_the_demos_report_works_in_a_browser(demo):
         assert browser.execute_script("return document.images.length") == len(figures(demo)) > 50
         rows = browser.execute_script("return [...document.querySelectorAll('.overview tr')].map(row => row.innerText)")
     verdicts = {row.split()[0]: row for row in rows}
-    assert f"sigma is {result(demo, 'wake', 'calibration').rms_ratio.loc[PROPAGATED]:.2f} times" in verdicts["wake"]
+    assert (
+        f"they are {result(demo, 'wake', 'calibration').total_rms_ratio.loc[PROPAGATED]:.2f} times" in verdicts["wake"]
+    )
     for name, label in {"wake": "Passed", "dt10": "Not checked", "jet": "Corrected", "ball": "Converged"}.items():
         assert label in verdicts[name]
 

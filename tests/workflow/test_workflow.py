@@ -71,6 +71,11 @@ def test_the_twin_feeds_the_snr_bounds_and_the_vorticity(campaign):
     assert calibration.particle_diameter.item() == pytest.approx(3, abs=0.1)
     model = calibration.snr_model.sel(correlation="standard", metric="ppr")
     xr.testing.assert_allclose(snr.error_high95, steps.snr_bounds(snr.ppr, model).error_high95)
+    vectors, dewarped = (result(folder, CASE, store) for store in ("displacement", "batches/dewarped/00000"))
+    with pytest.raises(steps.InputError, match="no trial of image_matching"):  # nobody would have read it
+        steps.image_matching(dewarped, vectors, calibration)
+    with pytest.raises(steps.InputError, match="no model for the phase correlation"):
+        steps.snr(dewarped, vectors, calibration, correlation="phase")
     expected = steps.vorticity(fields, steps.ErrorCorrelation.from_calibration(calibration))
     xr.testing.assert_allclose(fields.sigma_vorticity, expected.sigma_vorticity)
 

@@ -21,7 +21,6 @@ rule twin:
     log:
         "logs/{case}/twin.log",
     priority: Priority.TWIN
-    threads: min(BATCH_CORES, 2)  # more would wait for Python's lock
     resources:
         mem_mb=memory(plan, "twin"),
         runtime=runtime(plan, "twin"),
@@ -32,6 +31,12 @@ rule twin:
         settings=twin_settings,
     run:
         workers.run(locals())
+
+
+def fit_options(w):
+    """The SNR model of the phase correlation is fitted only for those who use it."""
+    is_usual = w.method == "snr" and campaign.uncertainty.snr.correlation == "standard"
+    return {"correlations": ["standard"]} if is_usual else {}
 
 
 rule trial:
@@ -50,6 +55,7 @@ rule trial:
         runtime=runtime(plan, "twin"),
     params:
         job=lambda w: job_code("trial", method_module(w.method)),
+        options=fit_options,
     run:
         workers.run(locals())
 

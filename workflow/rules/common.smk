@@ -32,15 +32,14 @@ OUTPUT = output_folder(plan)
 CORES = workflow.resource_settings.cores or 1
 CASE_THREADS = max(CORES // len(cases), 1)
 # Jobs side by side use the cores best, so threads take up only what too few batches would leave idle.
-BATCH_CORES = max(CORES // sum(len(plan.batches(case)) for case in cases), 1)
-BATCH_THREADS = batch_threads(plan, BATCH_CORES)
+BATCH_THREADS = batch_threads(plan, max(CORES // sum(len(plan.batches(case)) for case in cases), 1))
 CASE_RESULTS = defaultdict(list)
 # The user's own recordings are no rule's input: see pivuq_steps/campaign/layouts.py.
 DEMO_RECORDINGS = [(plan.folder.path / name).as_posix() for name in FILES] if plan.folder.generated else []
 
 adapt_snakemake(workflow, OUTPUT)
 lock.join(Path(OUTPUT, "logs"))
-workers = Workers(plan, Path(OUTPUT, "logs"), CORES, is_main=workflow.is_main_process)
+workers = Workers(plan, Path(OUTPUT, "logs"), CORES)
 
 
 wildcard_constraints:

@@ -18,9 +18,9 @@ def method(name: str) -> Callable[..., Any]:
     return getattr(import_module(f"{__name__}.{name}"), name)
 
 
-def fit(name: str, twin: Any) -> dict[str, Any]:
+def fit(name: str, twin: Any, **options: Any) -> dict[str, Any]:
     """What this method takes from an evaluated twin."""
-    return import_module(f"{__name__}.{name}").fitted(twin) if fits_a_model(name) else {}
+    return import_module(f"{__name__}.{name}").fitted(twin, **options) if fits_a_model(name) else {}
 
 
 def fits_a_model(name: str) -> bool:

@@ -1,5 +1,6 @@
 """Uncertainty from the correlation plane's signal-to-noise ratio and mutual information (Xue 2014)."""
 
+from collections.abc import Sequence
 from typing import get_args
 
 import numpy as np
@@ -7,6 +8,7 @@ import xarray as xr
 
 from pivuq_steps.datasets.checks import require_choice
 from pivuq_steps.datasets.labels import coordinate, labelled
+from pivuq_steps.errors import InputError
 from pivuq_steps.uncertainty.per_vector import Form, checked_calibration, per_vector
 from pivuq_steps.uncertainty.snr_metrics import MEANINGS, Correlation, Metric, plane_metrics, within_half_diameter
 from pivuq_steps.uncertainty.snr_model import COEFFICIENTS, CURVES, fit_snr_model, published_snr_model, snr_bounds
@@ -40,6 +42,11 @@ def snr(
         model = published_snr_model(metric, correlation)
     else:
         model = calibration.snr_model.sel(correlation=correlation, metric=metric)
+        if model.isnull().all() and calibration.snr_model.notnull().any():
+            raise InputError(
+                f"this calibration has no model for the {correlation} correlation, because its campaign does not use "
+                "that. Set uncertainty.snr.correlation and run again, or pass the result of calibrate()."
+            )
 
     values = per_vector(lambda match: plane_metrics(match, correlation), len(MEANINGS), dewarped, displacement)
     result = xr.Dataset(
@@ -50,13 +57,13 @@ def snr(
     return result.assign(snr_bounds(result[metric].where(valid), model))
 
 
-def fitted(twin: xr.Dataset) -> dict[str, xr.DataArray]:
-    """The model for each correlation and metric; NaN if the twin has no pairs."""
+def fitted(twin: xr.Dataset, correlations: Sequence[Correlation] = get_args(Correlation)) -> dict[str, xr.DataArray]:
+    """The model for each of these `correlations` and each metric; NaN for the others, or if the twin has no pairs."""
     coords: dict[str, tuple] = {}
     for name, (labels, meaning) in _LABELS.items():
         coords |= coordinate(name, np.array(labels, object), meaning, "1")
     model = xr.DataArray(np.full([len(labels) for labels, _ in _LABELS.values()], np.nan), coords, list(coords))
-    for correlation in get_args(Correlation) if "image" in twin else ():
+    for correlation in correlations if "image" in twin else ():
         metrics, error = snr(twin, twin, form="paper", correlation=correlation), np.hypot(twin.error_dx, twin.error_dy)
         for metric in get_args(Metric):
             model.loc[correlation, metric] = fit_snr_model(metrics[metric].values, error, metric).values
