@@ -27,6 +27,8 @@ benchmarks: $(READY) .venv/.dev
 	$(BIN)/python -m benchmarks.accuracy
 	$(BIN)/python -m benchmarks.lasting
 	$(BIN)/python -m benchmarks.verdicts
+	$(BIN)/python -m benchmarks.masks
+	$(BIN)/python -m benchmarks.ensemble
 	$(BIN)/python -m benchmarks.methods
 	$(BIN)/python -m benchmarks.resolution
 	$(BIN)/python -m benchmarks.multi_dt

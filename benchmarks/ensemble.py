@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from scipy.signal import lfilter
 
+from benchmarks.runs import campaign, run
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import pairs_dataset
 from pivuq_steps.ensemble.steps import ensemble_sigma, ensemble_sums, ensemble_vectors
@@ -55,7 +56,7 @@ def score(results: Sequence[xr.Dataset], flow: Flow) -> tuple[float, float, floa
 
 def accuracy() -> None:
     bright = replace(SPARSE, peak=1000, read_noise=4, out_of_plane=0)
-    small = replace(SPARSE, shape=(64, 64))  # a sway errs alike everywhere, so it takes many recordings to score
+    small = replace(SPARSE, shape=(48, 48))  # a sway errs alike everywhere, so it takes many recordings to score
     rows = {
         "shear": (sheared, SPARSE, 1, {}),
         "shear, bright particles": (sheared, bright, 1, {}),
@@ -64,8 +65,8 @@ def accuracy() -> None:
         "channel, bright particles": (channel, bright, 1, {}),
         "Brownian motion of 0.5 px": (sheared, replace(SPARSE, jitter=0.5), 1, {}),
         "0.0005 per px": (sheared, replace(SPARSE, seeding=0.0005), 1, {}),
-        "sway of 0.5 px": (sheared, small, 8, {"rms": 0.5}),
-        "slow sway of 0.3 px": (sheared, small, 8, {"rms": 0.3, "memory": 0.8}),
+        "sway of 0.5 px": (sheared, small, 20, {"rms": 0.5}),
+        "slow sway of 0.3 px": (sheared, small, 20, {"rms": 0.3, "memory": 0.8}),
     }
     print("| flow | measured | rms error, px | sigma/error |\n| --- | --- | --- | --- |")
     for name, (flow, scene, count, sway) in rows.items():
@@ -73,5 +74,18 @@ def accuracy() -> None:
         print("| {} | {:.1%} | {:.4f} | {:.2f} |".format(name, *score(results, flow)), flush=True)
 
 
+def memory() -> None:
+    """Of whole runs on one core. The first compiles the kernels."""
+    print("| pairs of 192 px | CPU seconds | peak memory, MB |\n| --- | --- | --- |")
+    for pairs in (2, 200, 2000):
+        with campaign(pairs, 192) as file:
+            file.write_text(file.read_text() + "\nevaluation: {ensemble: true, windows: [32, 16, 16]}\nreport: false")
+            cost = run(file, "--cores", 1)
+        if pairs > 2:
+            print(f"| {pairs} | {cost.cpu:.0f} | {cost.memory:.0f} |", flush=True)
+
+
 if __name__ == "__main__":
     accuracy()
+    print()
+    memory()

@@ -1,10 +1,11 @@
 """The errors against the window's size, from the ladders of all patches."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from pivuq_steps.choice.ladder import Ladder
+from pivuq_steps.choice.ladder import Ladder, inner
 
 
 class Curves(NamedTuple):
@@ -19,27 +20,64 @@ class Curves(NamedTuple):
     """What a second pass with the same window changes."""
 
 
+def cost_of_loss(share: np.ndarray) -> np.ndarray:
+    """What measuring only this `share` of the vectors adds to the logarithm of the error.
+
+    A lost vector has no error bar. This is a choice: against the windows that keep most, losing 1 % is as bad as 10 %
+    more error, and losing 10 % as bad as 40 % more. Losing nearly all is worse than any error.
+    """
+    kept = np.maximum(share, np.finfo(float).tiny) / max(share.max(), np.finfo(float).tiny)
+    return np.sqrt((1 - kept) / kept)
+
+
 def curves_of(ladders: list[Ladder]) -> Curves:
     """In the order of the rungs. The steps give the differences, and `resolution_error` at the best rung the level."""
+    weights = [ladder.patch.weight for ladder in ladders]
+
+    def mean(by_patch: Sequence[np.ndarray]) -> float:
+        """Of the finite values, with each patch's weight."""
+        total = np.dot(weights, [np.nansum(values) for values in by_patch])
+        return total / np.dot(weights, [np.isfinite(values).sum() for values in by_patch])
+
     by_window = list(zip(*(ladder.rungs for ladder in ladders), strict=True))
-    random = np.array([_mean([rung.variance for rung in rungs]) for rungs in by_window])
-    change = np.array([_mean([rung.change[:, rung.in_range] ** 2 for rung in rungs]) for rungs in by_window])
-    share = np.array([_mean([rung.vectors.valid[rung.vectors.usable] for rung in rungs]) for rungs in by_window])
-    share = np.nan_to_num(share)
+    # From here on, errors are variances.
+    random = np.array([mean([rung.variance[:, inner(rung.vectors)] for rung in rungs]) for rungs in by_window])
+    change = np.array(
+        [mean([rung.change[:, rung.in_range & inner(rung.vectors)] ** 2 for rung in rungs]) for rungs in by_window]
+    )
+    share = np.nan_to_num([mean([rung.vectors.valid[rung.vectors.usable] for rung in rungs]) for rungs in by_window])
 
-    gain, area = np.sum([ladder.gains() for ladder in ladders], axis=0)
-    relative = np.where(np.isfinite(random), -np.cumsum([0, *np.nan_to_num(gain / area)]), np.inf)
-    best = int(np.argmin(relative))
-    summed, count = np.sum([ladder.whole_error(best) for ladder in ladders], axis=0)
-    total = relative - relative[best] + np.fmax(summed / count, random[best])
+    gains = np.array([mean([ladder.gain(step) for ladder in ladders]) for step in range(len(by_window) - 1)])
+    relative = np.where(np.isfinite(random), -np.cumsum([0, *_plausible(gains, random)]), np.inf)
+    rough = relative - relative.min() + random[np.argmin(relative)]
+    best = int(np.argmin(np.nan_to_num(np.log(rough) / 2 + cost_of_loss(share), nan=np.inf)))
+    level = np.fmax(mean([ladder.whole_variance(best) for ladder in ladders]), random[best])
+    total = np.where(np.isfinite(random), relative - relative[best] + level, np.nan)
+    # Far above the best window the references miss flow themselves, and the distance from the best one tells more.
+    for index in range(best):
+        total[index] = np.fmax(total[index], mean([ladder.distance(index, best) for ladder in ladders]) - level)
 
+    # The sigma of a large window takes flow for noise, and may exceed the total.
+    random[:best] = np.minimum(random[:best], total[:best])
     # A smaller window misses no more of the flow than a larger one, and what else it errs by is random.
     resolution = np.maximum(total - random, 0)
     resolution[best:] = np.fmin.accumulate(resolution[best:])
-    total = np.maximum(total, random + resolution)
-    return Curves(np.sqrt(total - resolution), np.sqrt(resolution), np.sqrt(total), share, np.sqrt(change))
+    random = np.maximum(total - resolution, random)
+    if len(ladders) == 1:  # a lone patch lies where the flow bends most, and the rest of the image misses less
+        resolution *= [ladders[0].patch.dilution(rung.vectors.grid.side) for rung in ladders[0].rungs]
+    resolution = np.where(np.isfinite(random), resolution, np.nan)
+    return Curves(np.sqrt(random), np.sqrt(resolution), np.sqrt(random + resolution), share, np.sqrt(change))
 
 
-def _mean(parts: list[np.ndarray]) -> float:
-    values = np.concatenate([part[np.isfinite(part)] for part in parts])
-    return float(values.mean()) if values.size else np.nan
+def _plausible(gains: np.ndarray, random: np.ndarray) -> np.ndarray:
+    """The `gains` of the steps between rungs of these `random` variances, without those that chance explains.
+
+    Noise grows faster toward small scales than the usual flows do. So once two steps in a row have lost, a further
+    gain is put down to a few wild vectors of the reference, unless it exceeds all the noise of its rung.
+    """
+    noise_alone = np.fmin(-np.diff(random), 0)
+    gains = np.where(np.isfinite(gains), gains, noise_alone)
+    for step in range(2, len(gains)):
+        if max(gains[step - 2 : step]) <= 0 < gains[step] < random[step + 1]:
+            gains[step] = noise_alone[step]
+    return gains

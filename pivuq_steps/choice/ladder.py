@@ -9,13 +9,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pivuq_steps.choice.shift import OUTLIER_THRESHOLD, leading_windows
+from pivuq_steps.choice.patches import Patch
+from pivuq_steps.choice.shift import OUTLIER_THRESHOLD
 from pivuq_steps.displacement.matching import peak_sums
 from pivuq_steps.displacement.passes import Passes, Vectors
 from pivuq_steps.displacement.response import restored, wave_response
 from pivuq_steps.displacement.windows import Grid, Weighting, covering_grid
 from pivuq_steps.resolution.estimate import estimate_pair
 from pivuq_steps.resolution.from_vectors import splined
+from pivuq_steps.uncertainty.fitted import USUAL_REPEATS
 from pivuq_steps.uncertainty.methods.correlation_statistics import scatter_of
 from pivuq_steps.uncertainty.per_vector import LARGEST_RESIDUAL, Match
 
@@ -24,7 +26,10 @@ OVERLAP = 0.5
 # Particles on the rim of a small square window cause outliers. Larger square windows err much like Gaussian ones, in
 # a quarter of the time.
 LARGEST_GAUSSIAN = 16
-_FINEST_REFERENCE = 6
+_FINEST_REFERENCE = 6  # px; half of the last rung but one
+
+Kind = tuple[float, float, Weighting]
+"""A window's side, its step and its weighting."""
 
 
 class Rung(NamedTuple):
@@ -42,31 +47,50 @@ class Rung(NamedTuple):
 class Ladder:
     """One patch of a pair, evaluated with each of `windows`, from the largest down."""
 
-    def __init__(self, patch: np.ndarray, windows: list[int], largest: float) -> None:
-        self._passes, self._shape = Passes(patch, OUTLIER_THRESHOLD), patch.shape[1:]
-        leading = leading_windows(largest, windows[0], min(self._shape))
-        vectors = self._passes.through([self._grid(window) for window in leading]) if leading else None
+    def __init__(self, patch: Patch, windows: list[int]) -> None:
+        self.patch, self._passes = patch, Passes(patch.pair, OUTLIER_THRESHOLD)
         self.rungs: list[Rung] = []
         for window in windows:
-            self.rungs.append(self._rung(self._passes.measure(self._grid(window), vectors)))
-            vectors = self.rungs[-1].vectors
+            previous = self.rungs[-1].vectors if self.rungs else patch.predictor
+            self.rungs.append(self._rung(self._passes.measure(self._grid(window), previous)))
 
-    def gains(self) -> np.ndarray:
-        """For each step down, the sum over the patch of what it takes from the squared error, and the area summed."""
-        references = [rung.vectors for rung in self.rungs[2:]] + [self._finest_reference()]
-        steps = zip(self.rungs, self.rungs[1:], references, strict=False)
-        return np.array([_gain(*step) for step in steps]).reshape(-1, 2).T
+    def gain(self, index: int) -> np.ndarray:
+        """The squared error of one rung less that of the next, at the reference's points where both are measured."""
+        coarse, fine, *finer = self.rungs[index:]
+        reference = finer[0].vectors if finer else self._finest_reference()
+        grid = reference.grid
+        counted = _at(grid, inner(coarse.vectors), coarse.vectors.grid) & _at(grid, fine.in_range, fine.vectors.grid)
 
-    def whole_error(self, index: int) -> tuple[float, int]:
-        """The sum of the variances that `resolution_error` gives the vectors of one rung, and their number."""
+        # Flow within a window scatters its particles like noise, but smaller windows resolve that flow and do not
+        # share the error. So the least density counts, and one that still falls at the last rung goes on falling.
+        densities = [_noise_density(rung, grid, counted) for rung in (coarse, fine, *finer[:1])]
+        if not finer:
+            densities.append(densities[1] ** 2 / densities[0])
+
+        def excess(rung: Rung, density: float) -> np.ndarray:
+            """The rung's squared error, but for a term that depends only on the reference."""
+            own = rung.vectors
+            distance = ((splined(own.field, own.grid, grid) - reference.field) ** 2).mean(axis=0)
+            return distance[counted] + 2 * density * _shared_noise(_kind(own.grid), _kind(grid))
+
+        return excess(coarse, np.fmin.reduce(densities)) - excess(fine, np.fmin.reduce(densities[1:]))
+
+    def distance(self, index: int, finer: int) -> np.ndarray:
+        """The squared distances of one rung's measured vectors from the field of a `finer` rung."""
+        own, other = self.rungs[index].vectors, self.rungs[finer].vectors
+        there = np.array([other.grid.resample(component, own.grid) for component in other.field])
+        return (own.field - there)[:, inner(own) & _at(own.grid, other.valid, other.grid)] ** 2
+
+    def whole_variance(self, index: int) -> np.ndarray:
+        """The squares of the totals that `resolution_error` gives the vectors of one rung."""
         (field, valid, usable, grid), variance, in_range, _ = self.rungs[index]
         sigma = np.where(in_range, np.sqrt(variance), np.nan)
-        found = estimate_pair(self._passes.pair, np.where(usable, field, np.nan), sigma, valid, grid)
-        total = (found.random**2 + found.resolution**2).mean(axis=0)
-        return float(np.nansum(total)), int(np.isfinite(total).sum())
+        found = estimate_pair(self.patch.pair, np.where(usable, field, np.nan), sigma, valid, grid)
+        return (found.random**2 + found.resolution**2)[:, inner(self.rungs[index].vectors)]
 
     def _grid(self, window: int) -> Grid:
-        return covering_grid(self._shape, window, OVERLAP, "gaussian" if window <= LARGEST_GAUSSIAN else "square")
+        weighting: Weighting = "gaussian" if window <= LARGEST_GAUSSIAN else "square"
+        return covering_grid(self.patch.pair.shape[1:], window, OVERLAP, weighting)
 
     def _rung(self, vectors: Vectors) -> Rung:
         """Correlation statistics gives the noise, and with its residual a second pass for nothing."""
@@ -74,9 +98,9 @@ class Ladder:
         pair = self._passes.dewarped(field, grid)
         peak = peak_sums(pair, grid)
         near = valid & pair.textured & (np.abs(peak.offset) < LARGEST_RESIDUAL).all(axis=0)
-        scatter = scatter_of(Match(pair, peak, grid, field, near))
+        scatter = scatter_of(Match(pair, peak, grid, field, near), USUAL_REPEATS)
         variance = np.where(valid, scatter.variance, np.nan)
-        in_range = scatter.in_range.all(axis=0)
+        in_range = scatter.in_range[0] & scatter.in_range[1]
         return Rung(vectors._replace(field=field + scatter.residual), variance, in_range, scatter.residual)
 
     def _finest_reference(self) -> Vectors:
@@ -89,43 +113,48 @@ class Ladder:
         return Vectors(np.array([restored(component, grid) for component in means]), near, near, grid)
 
 
-def _gain(coarse: Rung, fine: Rung, reference: Vectors) -> tuple[float, float]:
-    """The squared error of `coarse` less that of `fine`, summed over where both are measured, and that area in px²."""
-    grid = reference.grid
-    counted = _spread(coarse.vectors.valid, coarse.vectors.grid, grid) & _spread(fine.in_range, fine.vectors.grid, grid)
-    if not counted.any():
-        return 0.0, 0.0
-    distance, shared, density = [], [], []
-    for vectors, variance, *_ in (coarse, fine):
-        distance.append(np.mean((splined(vectors.field, vectors.grid, grid) - reference.field)[:, counted] ** 2))
-        own, with_reference = _noise_gains(_kind(vectors.grid), _kind(grid))
-        shared.append(with_reference)
-        density.append(np.nanmean(_spread(variance.mean(axis=0), vectors.grid, grid)[counted]) / own)
-    # Flow within a window scatters its particles too, but smaller windows do not share that. So the lesser counts.
-    gain = distance[0] - distance[1] - 2 * np.fmin(*density) * (shared[1] - shared[0])
-    area = counted.sum() * grid.x.step * grid.y.step
-    return (float(gain * area), float(area)) if np.isfinite(gain) else (0.0, 0.0)
+def inner(vectors: Vectors) -> np.ndarray:
+    """The measured vectors, less the outermost ones if others remain. A patch has far more edge than its image."""
+    if min(vectors.grid.shape) < 4:
+        return vectors.valid
+    return np.pad(vectors.valid[1:-1, 1:-1], 1)
 
 
-def _spread(values: np.ndarray, grid: Grid, onto: Grid) -> np.ndarray:
-    """The nearest of `values` at each point of another grid, and zero beyond the outermost vectors."""
+def _noise_density(rung: Rung, grid: Grid, counted: np.ndarray) -> float:
+    """That of white noise which would give the rung its variance, around the `counted` points of `grid`."""
+    variance = _at(grid, rung.variance.mean(axis=0), rung.vectors.grid)[counted]
+    return np.nansum(variance) / np.isfinite(variance).sum() / _own_noise(_kind(rung.vectors.grid))
+
+
+def _at(target: Grid, values: np.ndarray, grid: Grid) -> np.ndarray:
+    """The nearest of the `values` on `grid` at each point of `target`, and zero beyond the outermost ones."""
     nearest, between = [], []
-    for axis, target in ((grid.y, onto.y), (grid.x, onto.x)):
-        place = (target.centres - axis.first) / axis.step
+    for axis, wanted in ((grid.y, target.y), (grid.x, target.x)):
+        place = (wanted.centres - axis.first) / axis.step
         nearest.append(np.clip(np.rint(place), 0, axis.count - 1).astype(int))
         between.append((place >= 0) & (place <= axis.count - 1))
     return values[nearest[0]][:, nearest[1]] * np.outer(*between)
 
 
-def _kind(grid: Grid) -> tuple[float, float, Weighting]:
-    return grid.x.window, grid.x.step, grid.x.weighting
+def _kind(grid: Grid) -> Kind:
+    return grid.side, grid.x.step, grid.x.weighting
 
 
 @cache
-def _noise_gains(own: tuple[float, float, Weighting], other: tuple[float, float, Weighting]) -> tuple[float, float]:
-    """For white noise of unit density: a vector's variance, and the covariance of a spline with `other` vectors."""
-    width = 1.5 / own[0] / 32  # no wave shorter than two thirds of a window passes
-    waves = np.array(np.meshgrid(*[(np.arange(32) + 0.5) * width] * 2))
-    at_vectors, by_spline = wave_response(waves, *own)
-    area = 4 * width**2  # the four quadrants are alike
-    return float(area * np.sum(at_vectors**2)), float(area * np.sum(by_spline * wave_response(waves, *other)[0]))
+def _own_noise(kind: Kind) -> float:
+    """The variance that white noise of unit density gives a vector."""
+    waves, area = _passed_waves(kind)
+    return float(area * np.sum(wave_response(waves, *kind)[0] ** 2))
+
+
+@cache
+def _shared_noise(kind: Kind, reference: Kind) -> float:
+    """The covariance that the same noise causes between a spline through the vectors and the `reference` vectors."""
+    waves, area = _passed_waves(kind)
+    return float(area * np.sum(wave_response(waves, *kind)[1] * wave_response(waves, *reference)[0]))
+
+
+def _passed_waves(kind: Kind) -> tuple[np.ndarray, float]:
+    """Wavenumbers in one quadrant, and the area that each stands for in all four."""
+    width = 1.5 / kind[0] / 32  # no wave shorter than two thirds of a window passes
+    return np.array(np.meshgrid(*[(np.arange(32) + 0.5) * width] * 2)), 4 * width**2

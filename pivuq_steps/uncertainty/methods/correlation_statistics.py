@@ -14,16 +14,16 @@ from pivuq_steps.datasets.labels import displacement_uncertainty, labelled
 from pivuq_steps.displacement.matching import lag_sums, pixel_shares
 from pivuq_steps.displacement.response import restored, restored_variance
 from pivuq_steps.displacement.windows import Grid, separable
+from pivuq_steps.uncertainty.fitted import USUAL_REPEATS, whole_over_left, whole_scatter
 from pivuq_steps.uncertainty.per_vector import FORMS, LARGEST_RESIDUAL, Form, Match, per_vector
 
 _SMOOTHING = np.array([0.25, 0.5, 0.25])
 _TRUNCATION = 0.05  # the covariance sum ends where S / S₀₀ falls below this
 _LONGEST_LAG = 8
+# Smoothing alone spreads ΔC over three lags along the component, and interpolation over two beside it.
+_SHORTEST_ALONG, _SHORTEST_ASIDE = 3, 2
 _SAMPLED_PIXELS = 1 << 17  # plenty for the covariance of a whole image
 _LARGEST_SIGMA = 0.4  # px; eq. 9 levels off here, whatever the true error
-# Dewarping along the measured vectors hides the scatter that they have fitted. To first order it hides this many
-# times the window's leverage: 2∫H - ∫H² over all wavenumbers, for the evaluation's response H, in window areas.
-_FITTED_PER_WINDOW = {"square": 1.31, "gaussian": 2.19}
 
 
 def correlation_statistics(
@@ -36,9 +36,10 @@ def correlation_statistics(
     needs `calibration`.
     """
     require_choice("form", form, *FORMS)
+    repeats = int(displacement.attrs.get("repeats", USUAL_REPEATS))
 
     def estimate(match: Match) -> list[np.ndarray]:
-        sigma, residual = _calibrated(match) if form == "calibrated" else _as_published(match)
+        sigma, residual = _calibrated(match, repeats) if form == "calibrated" else _as_published(match)
         return list(np.where((sigma > 0).all(axis=0), [*sigma, *residual], np.nan))
 
     sigma_dx, sigma_dy, residual_dx, residual_dy = per_vector(estimate, 4, dewarped, displacement)
@@ -61,18 +62,19 @@ class Scatter(NamedTuple):
     in_range: np.ndarray
 
 
-def scatter_of(match: Match) -> Scatter:
-    """The parts of the calibrated form."""
+def scatter_of(match: Match, repeats: int) -> Scatter:
+    """The parts of the calibrated form, for vectors that `repeats` passes with their window have made."""
     pair, peak, grid, field, usable = match
     parts = []
     for component, axis in enumerate((1, 0)):
         asymmetry, drop = pixel_shares(pair, axis)
-        taps = _lag_taps(asymmetry, axis)
+        taps = _lag_taps(asymmetry, axis, _longest_lag(grid))
         scatter = np.maximum(lag_sums(asymmetry, *taps, grid), 0) / peak.slope[component] ** 2  # eqs. 7 and 9
         leverage = np.clip(lag_sums(drop, *taps, grid) / peak.drop[component] ** 2, 0, 1)  # 1 / particles that count
-        unfitted = (1 + _FITTED_PER_WINDOW[grid.x.weighting] * leverage / 2) ** 2
+        unfitted = whole_over_left(leverage, grid)
         in_range = usable & (scatter * unfitted < _LARGEST_SIGMA**2)
-        variance = restored_variance(np.minimum(scatter * unfitted, _LARGEST_SIGMA**2), usable, grid)
+        whole = whole_scatter(scatter, leverage, in_range, grid, repeats)
+        variance = restored_variance(np.minimum(whole, _LARGEST_SIGMA**2), usable, grid)
         # A window cut by an edge or a mask measures off its centre, by (1 - known) half widths, and is extrapolated.
         variance *= (2 - pair.known) ** 2
 
@@ -83,12 +85,17 @@ def scatter_of(match: Match) -> Scatter:
     return Scatter(*map(np.array, zip(*parts, strict=True)))
 
 
-def _calibrated(match: Match) -> tuple[np.ndarray, np.ndarray]:
-    variance, residual, new_share, in_range = scatter_of(match)
+def _calibrated(match: Match, repeats: int) -> tuple[np.ndarray, np.ndarray]:
+    variance, residual, new_share, in_range = scatter_of(match, repeats)
     return np.where(in_range, np.sqrt(variance + new_share * residual**2), np.nan), residual
 
 
-def _lag_taps(asymmetry: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
+def _longest_lag(grid: Grid) -> int:
+    """Beyond a quarter of a small window, what the pixels have in common is flow and no longer one particle."""
+    return int(np.clip(min(grid.x.window, grid.y.window) // 4, _SHORTEST_ALONG, _LONGEST_LAG))
+
+
+def _lag_taps(asymmetry: np.ndarray, axis: int, longest: int) -> tuple[np.ndarray, np.ndarray]:
     """The weight of each lag in the covariance sum, down and across the image.
 
     The lags are chosen once for the pair, since a window's own covariances are too noisy to choose by. Smoothing
@@ -96,11 +103,13 @@ def _lag_taps(asymmetry: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]
     """
     twice = np.convolve(_SMOOTHING, _SMOOTHING)
     step = max(asymmetry.size // _SAMPLED_PIXELS, 1)
-    along = _covariance(asymmetry, axis, _LONGEST_LAG + 2, step)
+    along = _covariance(asymmetry, axis, longest + 2, step)
     along = np.convolve(np.r_[along[2:0:-1], along], twice, "valid")
-    aside = _covariance(asymmetry, 1 - axis, _LONGEST_LAG, step)
-    # Smoothing alone spreads ΔC over three lags along the component, and interpolation over two beside it.
-    taps = np.convolve(np.ones(2 * _reach(along, 3) + 1), twice), np.ones(2 * _reach(aside, 2) + 1)
+    aside = _covariance(asymmetry, 1 - axis, longest, step)
+    taps = (
+        np.convolve(np.ones(2 * _reach(along, _SHORTEST_ALONG) + 1), twice),
+        np.ones(2 * _reach(aside, _SHORTEST_ASIDE) + 1),
+    )
     return taps if axis == 0 else taps[::-1]
 
 
