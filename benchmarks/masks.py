@@ -1,4 +1,4 @@
-"""Error bars beside a masked body that moves, and beside a region without light: python -m benchmarks.masks"""
+"""Error bars beside a moving body and a shadow, and the time that a roi saves: python -m benchmarks.masks"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 import pivuq_steps as steps
+from benchmarks.runs import campaign, run
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import pairs_dataset
 from pivuq_steps.synthetic import Scene, render_pair, uniform
@@ -49,8 +50,8 @@ class Score(NamedTuple):
     away: float
     false: int
     """Measured vectors that are off by more than a pixel, or lie deeper in the obstacle than half a window."""
-    count: int
-    """Of the measured vectors beside it."""
+    vectors: int
+    """Those measured beside it."""
 
 
 def score(obstacle: Obstacle, flow: Flow, scene: Scene = SCENE, window: int = 32, pairs: int = 24) -> Score:
@@ -75,7 +76,19 @@ def score(obstacle: Obstacle, flow: Flow, scene: Scene = SCENE, window: int = 32
     return Score(ratio(near), ratio(~near), int(false.sum()), int((measured & near).sum()))
 
 
-def main() -> None:
+def roi_seconds() -> None:
+    """Whole runs on one core, with all stages but the report. The first compiles the kernels."""
+    print("| run | CPU seconds |\n| --- | --- |")
+    quarter = ", roi: {x: [256, 767], y: [256, 767]}"
+    for name, pairs, roi in (("", 1, ""), ("40 pairs of 1024 px", 40, ""), ("a quarter of them as roi", 40, quarter)):
+        with campaign(pairs, 1024 if name else 128) as file:
+            file.write_text(file.read_text().replace("images: data", "images: data" + roi) + "\nreport: false")
+            cost = run(file, "--cores", 1)
+        if name:
+            print(f"| {name} | {cost.cpu:.1f} |", flush=True)
+
+
+def error_bars() -> None:
     obstacles = {"moving body": body, "sharp shadow": shadow(0.01), "slanted shadow": shadow(2, 0.4)}
     obstacles["soft shadow"] = shadow(24)
     noisy = replace(SCENE, peak=150, read_noise=5, seeding=0.03)
@@ -90,8 +103,10 @@ def main() -> None:
     for name, obstacle in obstacles.items():
         for condition, arguments in conditions.items():
             found = score(obstacle, *arguments)
-            print(f"| {name} | {condition} | {found.beside:.2f} | {found.away:.2f} | {found.false} | {found.count} |")
+            print(f"| {name} | {condition} | {found.beside:.2f} | {found.away:.2f} | {found.false} | {found.vectors} |")
 
 
 if __name__ == "__main__":
-    main()
+    error_bars()
+    print()
+    roi_seconds()

@@ -11,6 +11,8 @@ from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import VECTORS
 from pivuq_steps.displacement.windows import Axis, Grid
 
+_OUTSIDE = {"flag": np.uint8(Flag.MISSING)}  # and NaN for all else
+
 
 class Span(NamedTuple):
     """Along one axis: a run of windows, and the pixels that they take."""
@@ -38,13 +40,10 @@ class Crop(NamedTuple):
     def undone(self, vectors: xr.Dataset) -> xr.Dataset:
         """Results from the cropped images on the whole image's grid, with none outside."""
         spans = dict(zip(VECTORS, self, strict=True))
-        placed = vectors.assign_coords(
-            {dim: (dim, span.centres[span.windows], vectors[dim].attrs) for dim, span in spans.items()}
-        )
-        whole = {dim: span.centres for dim, span in spans.items()}
-        if all(placed.sizes[dim] == len(whole[dim]) for dim in VECTORS):
-            return placed
-        return placed.reindex(whole, fill_value={"flag": np.uint8(Flag.MISSING)}).chunk(dict.fromkeys(VECTORS, -1))
+        placed = vectors.assign_coords({dim: span.centres[span.windows] for dim, span in spans.items()})
+        whole = placed.reindex({dim: span.centres for dim, span in spans.items()}, fill_value=_OUTSIDE)
+        whole = whole.assign_coords({dim: (dim, span.centres, vectors[dim].attrs) for dim, span in spans.items()})
+        return whole.chunk(dict.fromkeys(VECTORS, -1))
 
 
 def crop_to(roi: Mapping[str, Sequence[float] | None], grid: Grid, least: Sequence[int] = (0, 0)) -> Crop:

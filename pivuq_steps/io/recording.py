@@ -43,7 +43,7 @@ def find_pairs(
     first = select(matches, order, [*ignored, reference] if reference else ignored)
     first.pattern = pattern
     found, shape = frames_of(first.files, stacked=stacked, lenient=lenient)
-    videos = [frame.path for frame in found if frame.page == 0 and not frame.half and is_video(frame.path)]
+    videos = list(filter(is_video, first.files)) if found[0].page == 0 and is_video(found[0].path) else []
     first.doubts += video_doubts(videos)
     end = None
     if frames is not None:

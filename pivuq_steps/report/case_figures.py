@@ -50,7 +50,7 @@ def series_sections(fields: xr.Dataset, statistics: xr.Dataset, averages: xr.Dat
     """The convergence at one point, N_eff, and the averages over regions."""
     main, count = _main_component(statistics), fields.sizes["pair"]
     shown = f" The first {LONGEST_SERIES:,} pairs are plotted." * (count > LONGEST_SERIES)
-    if (known := statistics[f"sigma_mean_{main}"].notnull()).any():
+    if count > 1 and (known := statistics[f"sigma_mean_{main}"].notnull()).any():
         column = central_line(known, "x")
         probe = {"x": column, "y": central_line(known.isel(x=column), "y")}
         series = fields[[main, "flag"]].isel(probe | {"pair": slice(LONGEST_SERIES)}).load()

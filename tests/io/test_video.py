@@ -88,19 +88,18 @@ def test_a_lossy_video_is_exact_to_the_frame_and_warned_of(tmp_path, monkeypatch
 
 @pytest.mark.parametrize("name", ["a.avi", "a.mkv", "a.mov"])
 def test_a_dropped_frame_is_named_and_leaves_the_rate(tmp_path, name):
-    path = write_video(tmp_path / name, "mjpeg", "yuvj420p", stamps=[*range(9), *range(10, 31)])
+    path = write_video(tmp_path / name, "png" if "mov" in name else "ffv1", stamps=[*range(9), *range(10, 31)])
     assert frame_rate(path) == pytest.approx(50)
-    with pytest.warns(DoubtfulResult) as warned:
+    with pytest.warns(DoubtfulResult, match="uneven time stamps.*after frame 9 with 40 ms"):
         images = steps.read_images(path, pairing="sequence")
-    assert "after frame 9 with 40 ms" in str(warned[-1].message)
-    assert np.abs(images.image[:, 0].values - FRAMES[:-1]).mean(axis=(1, 2)).max() < 6
+    np.testing.assert_array_equal(images.image[:, 0], FRAMES[:-1])
 
 
 @pytest.mark.parametrize(
     ("name", "muxing"), [("a.avi", None), ("a.mkv", None), ("a.mov", None), ("a.mov", {"movflags": "faststart"})]
 )
 def test_a_cut_video_is_named(tmp_path, name, muxing):
-    path = write_video(tmp_path / name, "mjpeg", "yuvj420p", muxing=muxing)
+    path = write_video(tmp_path / name, "png" if "mov" in name else "ffv1", muxing=muxing)
     path.write_bytes(path.read_bytes()[: path.stat().st_size * 2 // 3])
     with pytest.raises(InputError, match=f"{name} is cut short"):
         steps.read_images(path, pairing="sequence")

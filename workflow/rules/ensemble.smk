@@ -20,6 +20,14 @@ def sum_settings(w):
     return shared | {"window": windows[int(w.number) - 1], "each": int(w.number) == len(windows)}
 
 
+def ensemble_region(w):
+    """With a roi, all passes work on one crop of the images."""
+    if (roi := cases[w.case].roi) is None:
+        return {}
+    settings = campaign.evaluation_of(w.case).model_dump(include={"windows", "overlap", "weighting"})
+    return {"roi": roi.model_dump(), "shape": list(plan.recordings[w.case].shape), "settings": settings}
+
+
 rule ensemble_sums:
     """The correlations of a batch's pairs in one pass, added up."""
     input:
@@ -41,6 +49,7 @@ rule ensemble_sums:
         job=job_code("ensemble_sums"),
         layout=lambda w: image_layout(plan, w.case, w.batch),
         images=image_settings,
+        region=ensemble_region,
         sums=sum_settings,
     run:
         workers.run(locals())
@@ -63,6 +72,7 @@ rule ensemble_pass:
         runtime=runtime(plan, "vectors"),
     params:
         job=job_code("ensemble_pass"),
+        region=ensemble_region,
         stage="displacement",
         settings=lambda w: campaign.evaluation_of(w.case).arguments()
         | {"windows": ensemble_passes(w.case), "ensemble": True},
@@ -91,5 +101,6 @@ rule ensemble_sigma:
         runtime=runtime(plan, "vectors"),
     params:
         job=job_code("ensemble_sigma"),
+        region=ensemble_region,
     run:
         workers.run(locals())

@@ -50,7 +50,8 @@ def _index(path: Path, *stamp: int) -> Index:
         stream = _pictures_in(file)
         codec = stream.codec_context
         limits.within(codec.width * codec.height, limits.IMAGE_PIXELS, "pixels")
-        first, settings, times, keys = None, bytes(codec.extradata or b""), [], set()
+        first, settings, keys = None, bytes(codec.extradata or b""), set()
+        times: list[int] = []
         for packet in file.demux(stream):
             if packet.is_corrupt:
                 raise ValueError(f"it breaks off after {len(times)} frames")

@@ -7,8 +7,9 @@ from typing import Any
 
 from pivuq_steps.io.video.index import index_of, opened
 
-_KEPT_PIXELS = 1 << 25  # of the latest frames, since pairs share frames and are not asked for in order
-_FEWEST_KEPT = 4
+# A batch's pairs are asked for in any order, so the latest frames are kept: in Full HD, those of a usual batch.
+_KEPT_PIXELS = 1 << 27
+_FEWEST_KEPT, _MOST_KEPT = 4, 128
 
 
 class Player:
@@ -16,7 +17,9 @@ class Player:
 
     def __init__(self, path: Path) -> None:
         self._path, self._index = path, index_of(path)
-        self._room = max(_KEPT_PIXELS // (self._index.shape[0] * self._index.shape[1]), _FEWEST_KEPT)
+        independent = len(self._index.entries) == len(self._index.stamps)  # then any frame is quick to get again
+        fitting = 0 if independent else _KEPT_PIXELS // (self._index.shape[0] * self._index.shape[1])
+        self._room = min(max(fitting, _FEWEST_KEPT), _MOST_KEPT)
         self._kept: dict[int, Any] = {}
         self._playing: Iterator[tuple[int, Any]] = iter(())
         self._next: int | None = None
