@@ -1,4 +1,4 @@
-"""The vectors of one pass, from the correlations of all pairs (Meinhart, Wereley and Santiago 2000)."""
+"""The vectors of one pass, from the correlations of all pairs."""
 
 import numpy as np
 

@@ -41,7 +41,7 @@ def test_a_roi_keeps_the_grid_and_the_vectors_of_its_mask(roi):
     images = pairs_dataset(np.where(Mask(roi=roi).pixels(SCENE.shape), np.nan, pair)[None])
     settings = {"windows": [64, 32, 32], "overlap": 0.5, "weighting": "square"}
     whole, cropped = steps.evaluate(images, **settings), evaluate_within(roi, images, **settings).compute()
-    assert cropped.coords.identical(whole.coords)
+    assert all(cropped[dim].identical(whole[dim]) for dim in whole.dims)
     assert cropped.bottom_row == whole.bottom_row
     np.testing.assert_array_equal(cropped.flag, whole.flag)
     np.testing.assert_allclose(cropped.dx, whole.dx, atol=0.03)
