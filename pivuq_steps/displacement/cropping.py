@@ -47,16 +47,16 @@ class Crop(NamedTuple):
 
 
 def crop_to(roi: Mapping[str, Sequence[float] | None], grid: Grid, least: Sequence[int] = (0, 0)) -> Crop:
-    """The windows of `grid` that touch `roi`, and as many more as make `least` rows and columns of pixels."""
+    """The windows of `grid` centred in `roi`, and as many more as make `least` rows and columns of pixels."""
     return Crop(_span(roi.get("y"), grid.y, least[0]), _span(roi.get("x"), grid.x, least[1]))
 
 
 def _span(ends: Sequence[float] | None, axis: Axis, least: int) -> Span:
     first, last = 0, axis.count - 1
     if ends:
-        reach = axis.support / 2
-        first = int(np.clip(math.ceil((min(ends) - reach - axis.first) / axis.step), 0, last))
-        last = int(np.clip(math.floor((max(ends) + reach - axis.first) / axis.step), first, last))
+        first = int(np.clip(math.ceil((min(ends) - axis.first) / axis.step), 0, last))
+        last = int(np.clip(math.floor((max(ends) - axis.first) / axis.step), first, last))
+    least = max(least, 2 * axis.window)  # a vector is judged by its neighbours
     while (last - first) * axis.step + axis.window < least and last - first < axis.count - 1:
         first, last = max(first - 1, 0), min(last + 1, axis.count - 1)
     end = axis.size if last == axis.count - 1 else round(last * axis.step) + axis.window
