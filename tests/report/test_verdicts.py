@@ -24,7 +24,6 @@ def test_a_good_recording_passes_and_its_total_is_right(name):
     [
         ("faint speckle, 0.9 px shift", None, "static pattern"),
         ("dirt in one place", None, "static pattern"),
-        ("half unlit", None, "unlit region"),
         ("50 % shear", "Not checked", "outliers"),
         ("a shift beyond the first window", "No vectors", "no vectors"),
     ],
@@ -51,3 +50,9 @@ def test_a_check_that_is_none_or_fails_says_so(recording, options, label):
     verdict, _ = verdict_on(recording, **options)
     assert verdict.label == label
     assert ("leaves out unresolved scales" in verdict.text) == ("resolution" in options)
+
+
+def test_a_region_without_light_is_named_and_leaves_the_total_right():
+    verdict, ratio = verdict_on(BAD["half unlit"])
+    assert 0.85 < ratio < 1.15
+    assert "unlit region" in topics(verdict)
