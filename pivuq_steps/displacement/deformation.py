@@ -24,7 +24,7 @@ class Deformable:
     """One image, ready to be deformed any number of times. NaN pixels are masked."""
 
     def __init__(self, image: np.ndarray) -> None:
-        self._padded = np.pad(np.asarray(image, np.float32), _PAD, mode="reflect")
+        self._padded = np.pad(np.ascontiguousarray(image, np.float32), _PAD, mode="reflect")
         unknown = np.isnan(self._padded)
         self._unknown = unknown if unknown.any() else np.zeros((0, 0), bool)
         if self._unknown.size:
