@@ -29,6 +29,7 @@ benchmarks: $(READY) .venv/.dev
 	$(BIN)/python -m benchmarks.verdicts
 	$(BIN)/python -m benchmarks.methods
 	$(BIN)/python -m benchmarks.resolution
+	$(BIN)/python -m benchmarks.windows
 	$(BIN)/python -m benchmarks.multi_dt
 	$(BIN)/python -m benchmarks.bos
 	$(BIN)/pivuq validate --size full

@@ -1,4 +1,4 @@
-"""Windows chosen from the data, beside PaIRS and beside fixed windows. About six minutes on one core."""
+"""Windows chosen from the data, beside PaIRS and beside fixed windows. About four minutes on one core."""
 
 import json
 import os

@@ -23,13 +23,16 @@ def whole_over_left(leverage: np.ndarray, grid: Grid) -> np.ndarray:
     return (1 + _FITTED_PER_WINDOW[grid.x.weighting] * leverage / 2) ** 2
 
 
-def whole_scatter(left: np.ndarray, leverage: np.ndarray, known: np.ndarray, grid: Grid, repeats: int) -> np.ndarray:
+def whole_scatter(
+    left: np.ndarray, leverage: np.ndarray, known: np.ndarray, grid: Grid, repeats: int | None
+) -> np.ndarray:
     """The variance of each window's mean, from the scatter that is `left` after `repeats` passes on `grid`.
 
     Scaling up what is left would keep the sigma of a window with one particle near zero. So the hidden part is that
-    which particles as noisy as those of the `known` windows around it would give.
+    which particles as noisy as those of the `known` windows around it would give. What another program has
+    fitted is not known so well; its vectors have no `repeats`, and go by their own scatter.
     """
-    if grid.x.weighting == "square" and grid.side >= _SELF_RELIANT and repeats <= USUAL_REPEATS:
+    if repeats is None or (grid.x.weighting == "square" and grid.side >= _SELF_RELIANT and repeats <= USUAL_REPEATS):
         return left * whole_over_left(leverage, grid)
 
     def pooled(values: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from pivuq_steps.datasets.labels import displacement_uncertainty, labelled
 from pivuq_steps.displacement.matching import lag_sums, pixel_shares
 from pivuq_steps.displacement.response import restored, restored_variance
 from pivuq_steps.displacement.windows import Grid, separable
-from pivuq_steps.uncertainty.fitted import USUAL_REPEATS, whole_over_left, whole_scatter
+from pivuq_steps.uncertainty.fitted import whole_over_left, whole_scatter
 from pivuq_steps.uncertainty.per_vector import FORMS, LARGEST_RESIDUAL, Form, Match, per_vector
 
 _SMOOTHING = np.array([0.25, 0.5, 0.25])
@@ -36,7 +36,7 @@ def correlation_statistics(
     needs `calibration`.
     """
     require_choice("form", form, *FORMS)
-    repeats = int(displacement.attrs.get("repeats", USUAL_REPEATS))
+    repeats = displacement.attrs.get("repeats")
 
     def estimate(match: Match) -> list[np.ndarray]:
         sigma, residual = _calibrated(match, repeats) if form == "calibrated" else _as_published(match)
@@ -62,8 +62,8 @@ class Scatter(NamedTuple):
     in_range: np.ndarray
 
 
-def scatter_of(match: Match, repeats: int) -> Scatter:
-    """The parts of the calibrated form, for vectors that `repeats` passes with their window have made."""
+def scatter_of(match: Match, repeats: int | None) -> Scatter:
+    """The parts of the calibrated form, for vectors from `repeats` passes with their window; None if imported."""
     pair, peak, grid, field, usable = match
     parts = []
     for component, axis in enumerate((1, 0)):
@@ -85,13 +85,18 @@ def scatter_of(match: Match, repeats: int) -> Scatter:
     return Scatter(*map(np.array, zip(*parts, strict=True)))
 
 
-def _calibrated(match: Match, repeats: int) -> tuple[np.ndarray, np.ndarray]:
+def _calibrated(match: Match, repeats: int | None) -> tuple[np.ndarray, np.ndarray]:
     variance, residual, new_share, in_range = scatter_of(match, repeats)
     return np.where(in_range, np.sqrt(variance + new_share * residual**2), np.nan), residual
 
 
 def _longest_lag(grid: Grid) -> int:
-    """Beyond a quarter of a small window, what the pixels have in common is flow and no longer one particle."""
+    """What pixels a quarter of a window apart have in common is flow, and no longer one particle.
+
+    The correction for what Gaussian windows have fitted is steep, and would multiply that flow.
+    """
+    if grid.x.weighting == "square":
+        return _LONGEST_LAG
     return int(np.clip(min(grid.x.window, grid.y.window) // 4, _SHORTEST_ALONG, _LONGEST_LAG))
 
 
