@@ -122,6 +122,12 @@ def _from_twin(
             "sensor that the twin lacks, so the error bars may be too small.",
             "Defocus until they are 2 to 3 px.",
         )
+    if (count := float(calibration.get("seeding", np.nan) * calibration.get("spatial_resolution", np.nan) ** 2)) < 3:
+        yield (
+            "few particles",
+            f"a window holds only about {count:.1f} particles, and below three the error bars are unreliable.",
+            "Use a larger last window, or seed more densely.",
+        )
     if is_unlike_twin(ratio := float(calibration.mismatch_ratio), noise_share, rests_on_twin(method, form)):
         yield (
             "unlike twin",

@@ -24,8 +24,7 @@ def test_a_good_recording_passes_and_its_total_is_right(name):
     [
         ("faint speckle, 0.9 px shift", None, "static pattern"),
         ("dirt in one place", None, "static pattern"),
-        ("half unlit", None, "unlit region"),
-        ("50 % shear", "Not checked", "outliers"),
+        ("violent turbulence", "Not checked", "outliers"),
         ("a shift beyond the first window", "No vectors", "no vectors"),
     ],
 )
@@ -35,6 +34,13 @@ def test_a_wrong_total_comes_with_its_cause(name, label, cause):
     assert cause in topics(verdict)
     assert verdict.label == (label or verdict.label) != "Passed"
     assert not any("smaller" in concern.remedy for concern in verdict.concerns)
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"), [("half unlit", "unlit region"), ("0.002 particles per px", "few particles")]
+)
+def test_a_total_that_is_right_only_by_chance_comes_with_a_warning(name, cause):
+    assert cause in topics(verdict_on(BAD[name])[0])
 
 
 @pytest.mark.parametrize(
