@@ -57,3 +57,9 @@ def test_a_check_that_is_none_or_fails_says_so(recording, options, label):
     verdict, _ = verdict_on(recording, **options)
     assert verdict.label == label
     assert ("leaves out unresolved scales" in verdict.text) == ("resolution" in options)
+
+
+def test_a_region_without_light_is_named_and_leaves_the_total_right():
+    verdict, ratio = verdict_on(BAD["half unlit"])
+    assert 0.85 < ratio < 1.15
+    assert "unlit region" in topics(verdict)

@@ -4,7 +4,7 @@ ask_for("cases/{case}/averages.zarr", when=lambda case: cases[case].averages)
 
 
 def with_twin():
-    return only_if(lambda w: plan.has_images(w.case), twin="cases/{case}/twin/twin.zarr")
+    return only_if(lambda w: plan.correlates_pairs(w.case), twin="cases/{case}/twin/twin.zarr")
 
 
 rule fields:
@@ -37,10 +37,6 @@ rule fields:
         },
     run:
         workers.run(locals())
-
-
-def pairs_per_second(case):
-    return case.rate or (1 / case.dt if case.dt and case.pairing == "sequence" else None)
 
 
 rule statistics:
