@@ -36,7 +36,7 @@ class Priority(IntEnum):
     EVALUATION = 4
     """The longest jobs first, so that the cores finish together."""
     TWIN = 5
-    """The methods wait for it, and with them the dewarped images."""
+    """The methods wait for it, and with them the dewarped images. The report waits for what follows from it."""
 
 
 def batch_threads(plan: Plan, most: int) -> Callable[..., int]:

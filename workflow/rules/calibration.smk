@@ -78,6 +78,7 @@ rule calibration:
         directory("cases/{case}/calibration.zarr"),
     log:
         "logs/{case}/calibration.log",
+    priority: Priority.TWIN
     resources:
         mem_mb=memory(plan, "twin"),
         runtime=runtime(plan, "twin"),
@@ -101,6 +102,7 @@ rule diagnostics:
         directory("cases/{case}/diagnostics.zarr"),
     log:
         "logs/{case}/diagnostics.log",
+    priority: Priority.TWIN
     resources:
         mem_mb=memory(plan, "twin"),
         runtime=runtime(plan, "twin"),
