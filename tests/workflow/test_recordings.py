@@ -53,6 +53,19 @@ def test_a_video_with_a_step_masks_and_a_roi_gives_its_velocity(folder):
     assert 0 < statistics.n_valid.sel(x=63.5)[-1] < 16
 
 
+def test_a_lossless_video_gives_the_vectors_of_its_frames_in_other_batches(folder, tmp_path):
+    for number, frame in enumerate(FRAMES):
+        tifffile.imwrite(tmp_path / f"f{number:02}.tif", frame)
+    for number in range(16):
+        write_mask(tmp_path, number, 2 + number)
+    campaign = CAMPAIGN.replace("film.avi", "'*.tif'").replace("batch_size: 12", "batch_size: 5")
+    (tmp_path / "campaign.yaml").write_text(re.sub(r"  sparse:.*\n", "", campaign))
+    assert pivuq("run", tmp_path / "campaign.yaml", "--until", "screening").returncode == 0
+    video, frames = (result(place, "film", "displacement") for place in (folder, tmp_path))
+    for name in ("dx", "dy", "flag"):
+        np.testing.assert_array_equal(video[name], frames[name])
+
+
 def test_an_ensemble_is_one_field_whatever_the_batches(folder):
     expected = evaluated(steps.read_images(folder / "sparse"), batch=24)
     xr.testing.assert_allclose(result(folder, "sparse", "displacement").dx, expected.dx, atol=1e-3)
