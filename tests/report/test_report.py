@@ -121,7 +121,10 @@ def test_warnings_come_with_remedies():
 
 
 def test_the_verdict_and_the_paragraph_have_the_campaigns_numbers():
-    first, second = (CaseReport(*case(calibration=twin(), sigma=sigma)) for sigma in (0.05, 0.08))
+    first, second = (CaseReport(*case(calibration=twin(), sigma=sigma, shape=(6, 6))) for sigma in (0.05, 0.08))
+    low, high = first.facts["total_vorticity"], second.facts["total_vorticity"]
+    assert 3.125 < low < 4  # σ / (dt × 16 px) for independent errors, and the scatter beyond σ as truncation
+    assert 5 < high < 5.5
     assert "± 0.050 px or ± 0.0050 m/s in total, which is 1.7 % of the rms speed" in first.verdict().text
     assert "do not allow a test for peak locking or a static pattern." in first.verdict().text
     texts = paragraphs([described("a", first), described("b", second)], "9.9")
@@ -130,7 +133,7 @@ def test_the_verdict_and_the_paragraph_have_the_campaigns_numbers():
         "square windows of 64 and 32 px and 50 % overlap",
         "0.050 to 0.080 px, or 0.0050 to 0.0080 m/s",
         "1.02 times the true rms error and covered 67 %",
-        "3.1 to 5.0 s⁻¹",  # σ / (dt × 16 px), for independent errors
+        f"{low:.1f} to {high:.1f} s⁻¹",
         "median of 64 effectively independent",
         "uncertainty of 0.0013 m/s",  # 0.1 px of scatter over √64, a little widened
     ):

@@ -93,9 +93,8 @@ def test_the_demos_report_works_in_a_browser(demo):
         assert browser.execute_script("return document.images.length") == len(figures(demo)) > 50
         rows = browser.execute_script("return [...document.querySelectorAll('.overview tr')].map(row => row.innerText)")
     verdicts = {row.split()[0]: row for row in rows}
-    assert (
-        f"they are {result(demo, 'wake', 'calibration').total_rms_ratio.loc[PROPAGATED]:.2f} times" in verdicts["wake"]
-    )
+    ratio = float(result(demo, "wake", "calibration").total_rms_ratio.loc[PROPAGATED])
+    assert f"they are {ratio:#.3g} times" in verdicts["wake"]
     for name, label in {"wake": "Passed", "dt10": "Not checked", "jet": "Corrected", "ball": "Converged"}.items():
         assert label in verdicts[name]
 
