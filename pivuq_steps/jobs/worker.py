@@ -37,6 +37,8 @@ def serve() -> None:
     lock.join(Path(run["logs"]))
     prepare(distributed=bool(run["scheduler"]))
     with suppress(KeyboardInterrupt, BrokenPipeError):  # Snakemake has been stopped
+        if run["ahead"]:
+            import_module("pivuq_steps.jobs.job")
         for line in sys.stdin:
             print(json.dumps(carry_out(json.loads(line), run)), file=answers, flush=True)
             release_memory()

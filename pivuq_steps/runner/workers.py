@@ -29,6 +29,10 @@ class Workers:
         self._idle: list[subprocess.Popen[str]] = []
         atexit.register(self._dismiss)
 
+    def start_ahead(self) -> None:
+        """Let the workers of the first two jobs load the libraries while Snakemake plans, which takes only one core."""
+        self._idle += [self._start(ahead=True) for _ in range(2)]
+
     def run(self, names: Mapping[str, Any]) -> None:
         """Run the job whose `run:` block has these local `names`, and wait for it."""
         order = {
@@ -60,7 +64,10 @@ class Workers:
             while (worker := self._idle.pop()).poll() is not None:
                 pass
             return worker
-        command = [sys.executable, "-P", "-c", _WORKER, str(_PACKAGE_HOME), json.dumps(self._run)]
+        return self._start(ahead=False)
+
+    def _start(self, *, ahead: bool) -> subprocess.Popen[str]:
+        command = [sys.executable, "-P", "-c", _WORKER, str(_PACKAGE_HOME), json.dumps(self._run | {"ahead": ahead})]
         return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
 
     def _dismiss(self) -> None:

@@ -41,6 +41,8 @@ DEMO_RECORDINGS = [(plan.folder.path / name).as_posix() for name in FILES] if pl
 adapt_snakemake(workflow, OUTPUT)
 lock.join(Path(OUTPUT, "logs"))
 workers = Workers(plan, Path(OUTPUT, "logs"), CORES)
+if CORES > 1 and not workflow.output_settings.dryrun:
+    workers.start_ahead()
 
 
 wildcard_constraints:
