@@ -1,0 +1,83 @@
+"""The step that fits a camera to its marks."""
+
+import json
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+import xarray as xr
+
+from pivuq_steps.cameras.adjustment import Sightings
+from pivuq_steps.cameras.camera import Camera, Scaling
+from pivuq_steps.cameras.covariance import covariance_of
+from pivuq_steps.cameras.marks import marks_dataset, pixels_of, points_of, shape_of
+from pivuq_steps.cameras.selection import best_adjustment
+from pivuq_steps.datasets.checks import require, require_choice
+
+
+def fit_camera(
+    marks: xr.Dataset,
+    *,
+    model: Literal["auto", "pinhole", "polynomial"] = "auto",
+    behind: bool = False,
+    sigma_pitch: float = 0.0,
+    sigma_z: float = 0.0,
+) -> xr.Dataset:
+    """Fit the mapping from the world to a camera's image, with its covariance."""
+    require_choice("model", model, "auto", "pinhole", "polynomial")
+    require(marks, "the marks", "x", "y", "z", "column", "row")
+    given = {name: marks[name].values for name in ("image", "placed", "level") if name in marks}
+    marks = marks_dataset(points_of(marks), pixels_of(marks), None, **given).assign_attrs(marks.attrs)
+    scaling = _scaling(marks)
+    seen = _sightings(marks, scaling)
+    fit, used, scores = best_adjustment(seen, model, behind, 1 / scaling.image_radius)
+    origin = scaling.points(np.zeros((1, 3)))[:, 0]
+    covariance = covariance_of(fit, origin, sigma_pitch, sigma_z / scaling.world_radius)
+    parameters = np.pad(fit.parameters, (0, len(covariance) - fit.model.size))
+    camera = Camera(fit.model, scaling, parameters, covariance, shape_of(marks), points_of(marks))
+
+    residuals = replace(fit, seen=seen).residuals * scaling.image_radius
+    left_out = residuals.copy()
+    left_out[:, used] = fit.left_out * scaling.image_radius
+    result = marks.assign(
+        z=marks["z"].copy(data=marks["z"].values + fit.target[0] * scaling.world_radius * seen.raised),
+        used=("mark", used, {"long_name": "whether the fit uses the mark", "units": "1"}),
+        parameters=("parameter", parameters, {"long_name": "parameters of the mapping", "units": "1"}),
+        covariance=(("parameter", "other_parameter"), covariance, {"long_name": "their covariance", "units": "1"}),
+    )
+    for axis, name in enumerate(("column", "row")):
+        result[f"residual_{name}"] = "mark", residuals[axis], {"long_name": f"found less fitted {name}", "units": "px"}
+        about = {"long_name": f"found {name} less that of a fit without this mark", "units": "px"}
+        result[f"left_out_{name}"] = "mark", left_out[axis], about
+    return result.assign_attrs(
+        model=fit.model.kind,
+        description=str(fit.model),
+        form=camera.form,
+        residual_rms=float(np.sqrt((residuals[:, used] ** 2).sum(0).mean())),
+        left_out_rms=scores[str(fit.model)],
+        left_out_rms_by_model=json.dumps(scores),
+    )
+
+
+def _scaling(marks: xr.Dataset) -> Scaling:
+    points, pixels = points_of(marks)[marks["placed"].values], pixels_of(marks)
+    middle = points.mean(0)
+    low, high = pixels.min(0), pixels.max(0)
+    if shape := shape_of(marks):
+        low, high = np.zeros(2), np.array(shape[::-1]) - 1.0
+    radius = np.linalg.norm(points - middle, axis=1).max()
+    return Scaling(
+        tuple(middle.tolist()), float(radius), tuple(((low + high) / 2).tolist()), float(np.hypot(*(high - low)) / 2)
+    )
+
+
+def _sightings(marks: xr.Dataset, scaling: Scaling) -> Sightings:
+    points, placed = scaling.points(points_of(marks)), marks["placed"].values
+    image = np.unique(marks["image"].values, return_inverse=True)[1]
+    identity = np.unique(np.round(points[:2], 6), axis=1, return_inverse=True)[1].ravel()
+    pose = np.full(len(image), -1)
+    for number, own in enumerate(np.unique(image[~placed])):
+        pose[image == own] = number
+        points[:, image == own] -= points[:, image == own].mean(1, keepdims=True)
+    raised = (marks["level"].values == 1) & bool(marks.attrs.get("level_step_is_estimated", False))
+    return Sightings(points, scaling.pixels(pixels_of(marks)), image, pose, raised, identity)
