@@ -18,6 +18,7 @@ lint: $(READY) .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
+	$(BIN)/python -m tests.project.docstrings
 
 benchmarks: $(READY) .venv/.dev
 	$(BIN)/pip install --quiet --no-deps -r envs/peers.txt

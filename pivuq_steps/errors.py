@@ -8,11 +8,29 @@ T = TypeVar("T")
 
 
 class InputError(ValueError):
-    """A file or setting cannot be used. The message names it, the cause and the remedy."""
+    """A file or setting cannot be used. The message names it, the cause and the remedy.
+
+    Examples
+    --------
+    >>> try:
+    ...     evaluate(images, overlap=50)
+    ... except InputError as error:
+    ...     print(error)
+    overlap must be a share from 0 to below 1, not 50.
+    """
 
 
 class DoubtfulResult(UserWarning):
-    """A result exists but deserves less trust than it seems to. The message says why, and what to do."""
+    """A result exists but deserves less trust than it seems to. The message says why, and what to do.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     model = published_snr_model("entropy")
+    >>> caught[0].category is DoubtfulResult
+    True
+    """
 
 
 @contextmanager

@@ -84,14 +84,17 @@ def reconstruct_density(
 
     References
     ----------
-    Moumen et al. (2022), J. Vis. 25, 945–965.
+    Moumen et al. (2022), J. Vis. 25, 945–965. https://doi.org/10.1007/s12650-022-00838-7
 
     Examples
     --------
-    >>> setup = {"scale": 4e-5, "camera_to_background": 1, "object_to_background": 0.5, "thickness": 0.01, "n0": 1.0003}
-    >>> vectors = evaluate(images)
-    >>> sigma = correlation_statistics(dewarp(images, vectors), vectors)
-    >>> field = reconstruct_density(vectors, sigma, setup, resolution=resolution_error(images, vectors, sigma))
+    >>> setup = {"scale": "0.04 mm", "camera_to_background": 1, "object_to_background": 0.5, "thickness": "10 mm"}
+    >>> setup |= {"n0": 1.00027, "monte_carlo": {"tolerance": 0.1}}
+    >>> x, y, one = vectors.x - 127.5, vectors.y - 127.5, vectors.isel(pair=0)
+    >>> magnified = 0.1 * np.exp(-(x**2 + y**2) / 40**2)  # a blob of denser gas acts as a lens
+    >>> field = reconstruct_density(one.assign(dx=magnified * x, dy=magnified * y), sigma.isel(pair=0), setup)
+    >>> print(f"{field.density.min().values:.2f} to {field.density.max().values:.2f} {field.density.units}")
+    1.19 to 1.25 kg/m^3
     """
     require(displacement, "displacement", "dx", "dy", "flag", "x", "y")
     require(uncertainty, "uncertainty", "sigma_dx", "sigma_dy")

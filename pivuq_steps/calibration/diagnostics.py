@@ -49,6 +49,16 @@ def diagnose(
         The shares ``outlier_share``, ``no_sigma_share`` and ``unresolved_share`` with the map ``unresolved``;
         ``peak_locking`` from 0 to 1; from `images`, ``saturation``, ``static_share`` and ``unlit_share``; and from
         `resolution`, ``unsampled_share`` and ``noise_share``. What cannot be told is NaN.
+
+    References
+    ----------
+    Sciacchitano (2019), Meas. Sci. Technol. 30, 092001, on the sources of error. https://doi.org/10.1088/1361-6501/ab1db8
+
+    Examples
+    --------
+    >>> found = diagnose(vectors, sigma)
+    >>> print(found.outlier_share.values < 0.01)
+    True
     """
     require(displacement, "displacement", "dx", "dy", "flag")
     require(uncertainty, "uncertainty", "sigma_dx", "sigma_dy")

@@ -21,10 +21,40 @@ def calibrate(
     seed: int = 0,
     cap: float | None = None,
 ) -> xr.Dataset:
-    """Measure up to 12 pairs of `images`, render their twin, and evaluate it with these settings. This is not lazy.
+    """Render a synthetic twin of a recording, and see how each uncertainty method fares on it. This is not lazy.
 
-    The result holds the errors' spatial correlation, the refitted SNR model and each method's score. It is all NaN if
-    the frames do not correlate.
+    Parameters
+    ----------
+    images
+        Pairs as `evaluate` takes them. Up to 12 are read.
+    windows, overlap, weighting, outlier_threshold
+        The settings of `evaluate` that made the vectors.
+    seed
+        Of the twin's random numbers. Another seed shows how much the result owes to chance.
+    cap
+        As for `evaluate`.
+
+    Returns
+    -------
+    xarray.Dataset
+        For the uncertainty methods, `velocity` and `ErrorCorrelation.from_calibration`. It is all NaN if the frames do
+        not correlate.
+
+        - ``rms_ratio``, ``coverage``: the scores of each method and form against the twin's known errors.
+        - ``error_correlation``, ``error_correlation_2d``: ρ between the errors of vectors so many grid steps apart.
+        - ``locking_amplitude``: the bias from peak locking, in px.
+        - ``snr_model``: the model of `snr`, refitted.
+        - ``particle_diameter`` in px, ``seeding`` in particles per px, and the recording's other properties.
+
+    References
+    ----------
+    Timmins et al. (2012), Exp. Fluids 53, 1133, on calibrating with synthetic images. https://doi.org/10.1007/s00348-012-1341-1
+
+    Examples
+    --------
+    >>> calibration = calibrate(images.isel(pair=[0]), windows=(32, 32))
+    >>> print(f"{calibration.particle_diameter.values:.0f} px")
+    3 px
     """
     twin = evaluated_twin(
         images,

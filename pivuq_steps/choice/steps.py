@@ -52,10 +52,17 @@ def choose_windows(images: xr.Dataset) -> xr.Dataset:
     DoubtfulResult
         If nothing correlates. The errors are then NaN, and the windows are the default ones.
 
+    References
+    ----------
+    Scarano (2002), Meas. Sci. Technol. 13, R1, on window size and resolution. https://doi.org/10.1088/0957-0233/13/1/201
+
     Examples
     --------
-    >>> choice = choose_windows(images)
-    >>> vectors = evaluate(images, **json.loads(choice.attrs["evaluation"]))
+    >>> import json
+    >>> choice = choose_windows(images.isel(pair=[0]))
+    >>> settings = json.loads(choice.attrs["evaluation"])
+    >>> evaluate(images, **settings).attrs["window"] == settings["windows"][-1]
+    True
     """
     shape = image_shape(images)
     require_fit(SMALLEST_WINDOW, shape)

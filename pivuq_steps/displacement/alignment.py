@@ -34,9 +34,29 @@ class Reading(NamedTuple):
 
 
 def check_alignment(images: xr.Dataset, vectors: xr.Dataset) -> xr.Dataset:
-    """Evaluate `images`, and raise an `InputError` unless `vectors` agree. Gives their mean `difference` in px.
+    """Test that imported vectors belong on their images, by evaluating the images and comparing.
 
-    The error names the settings of `read_vectors` that would make them agree. A few pairs are enough.
+    Parameters
+    ----------
+    images
+        The pairs behind the vectors. A few are enough.
+    vectors
+        The same pairs' ``dx``, ``dy`` and ``flag`` in px, as from `read_vectors`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``difference``, the mean distance between the two sets of vectors in px. It is NaN if nothing correlates.
+
+    Raises
+    ------
+    InputError
+        If they do not agree. It names the settings of `read_vectors` that would make them agree.
+
+    Examples
+    --------
+    >>> print(check_alignment(images.isel(pair=[0]), vectors.isel(pair=[0])).difference.values < 0.1)
+    True
     """
     require(vectors, "vectors", "dx", "dy", "flag")
     comparison = _Comparison(images, vectors.compute())

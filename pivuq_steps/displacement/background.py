@@ -16,6 +16,23 @@ def background(images: xr.Dataset, kind: Literal["minimum", "mean"] = "minimum")
 
     Frames with under half the usual contrast, as after a laser misfire, are left out: one would wipe out the minimum.
     The images are read once at the call, to find them.
+
+    Parameters
+    ----------
+    images
+        At least two pairs, as from `read_images`.
+    kind
+        "minimum" suits sparse particles on a steady background. "mean" needs many pairs.
+
+    Returns
+    -------
+    xarray.DataArray
+        The level in counts, along (frame, row, column), for `without_background`.
+
+    Examples
+    --------
+    >>> background(images).dims
+    ('frame', 'row', 'column')
     """
     require_choice("kind", kind, "minimum", "mean")
     require(images, "images", "image")
@@ -28,7 +45,29 @@ def background(images: xr.Dataset, kind: Literal["minimum", "mean"] = "minimum")
 
 
 def without_background(images: xr.Dataset, level: xr.DataArray) -> xr.Dataset:
-    """`images` less `level`. A frame that does not show the background is kept, or it would become its negative."""
+    """Subtract a background from each frame.
+
+    A frame that does not show the background is kept as it is, or it would become the background's negative.
+
+    Parameters
+    ----------
+    images
+        Pairs, as from `read_images`.
+    level
+        In counts, along (row, column) or (frame, row, column), as from `background`.
+
+    Returns
+    -------
+    xarray.Dataset
+        `images`, with ``image`` in counts above the background.
+
+    Examples
+    --------
+    >>> stripes = 500.0 * (xr.DataArray(np.arange(256), dims="column") % 2)
+    >>> cleaned = without_background(images + stripes, stripes)
+    >>> print(np.allclose(cleaned.image, images.image))
+    True
+    """
     require(images, "images", "image")
     image = images.image.astype("float32")
     less = image - level

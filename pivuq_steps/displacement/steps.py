@@ -27,11 +27,44 @@ def evaluate(
     outlier_threshold: float = 2.0,
     cap: float | None = None,
 ) -> xr.Dataset:
-    """Displacements `dx`, `dy` and their `flag`, by one correlation pass per window with symmetric deformation.
+    """Displacements by cross-correlation, with one pass per window and symmetric image deformation.
 
-    `images` holds `image` (pair, frame, row, column), in which NaN is masked. A window is a side in px, or
-    (width, height). With `cap`, pixels brighter than their frame's median plus so many standard deviations are set to
-    that level, here and in every step that takes the vectors.
+    Parameters
+    ----------
+    images
+        ``image`` along (pair, frame, row, column), as from `read_images`. NaN is masked.
+    windows
+        Each pass's window in px: a side, or (width, height). The first should be four times the largest displacement.
+        Repeat the last, so that the result converges.
+    overlap
+        The share of its width that a window has in common with the next, from 0 to below 1.
+    weighting
+        "gaussian" has the same resolution as "square", with soft edges.
+    outlier_threshold
+        The limit of the normalised median test. A vector beyond it is replaced.
+    cap
+        Pixels brighter than their frame's median plus so many standard deviations are set to that level, here and in
+        every step that takes the vectors.
+
+    Returns
+    -------
+    xarray.Dataset
+        Along (pair, y, x), where ``x`` is the column and ``y`` the row of a window's centre:
+
+        - ``dx``, ``dy``: from the first frame to the second in px, positive to the right and down.
+        - ``flag``: 0 if measured, 1 if an outlier was replaced, 2 if masked or without signal.
+
+    References
+    ----------
+    Scarano (2002), Meas. Sci. Technol. 13, R1. https://doi.org/10.1088/0957-0233/13/1/201
+
+    Westerweel and Scarano (2005), Exp. Fluids 39, 1096, for the median test. https://doi.org/10.1007/s00348-005-0016-6
+
+    Examples
+    --------
+    >>> found = evaluate(images.isel(pair=[0]), windows=(64, 32, 32)).compute()
+    >>> print(f"{found.dx.mean().values:.1f}, {found.dy.mean().values:.1f}")
+    2.0, -1.0
     """
     require_choice("weighting", weighting, "square", "gaussian")
     if len(windows) == 0 or min(min(sides(window)) for window in windows) < SMALLEST_WINDOW:
@@ -68,9 +101,32 @@ def evaluate(
 def dewarp(
     images: xr.Dataset, displacement: xr.Dataset, *, scheme: Literal["symmetric", "one_sided"] = "symmetric"
 ) -> xr.Dataset:
-    """Both frames moved onto each other: each half-way, or with `one_sided` the second onto the first.
+    """Move the two frames of each pair onto each other, as the uncertainty methods need them.
 
-    Pixels that come from outside the image, from under the mask, or from within 2 px of either are NaN.
+    Parameters
+    ----------
+    images
+        The pairs that the vectors were made from.
+    displacement
+        ``dx`` and ``dy`` in px with y down, and the attribute ``window``, from `evaluate` or `read_vectors`.
+    scheme
+        "symmetric" moves each frame half-way. "one_sided" moves the second onto the first.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``image`` in counts, shaped like the input. Pixels that come from outside the image, from under the mask, or
+        from within 2 px of either are NaN.
+
+    References
+    ----------
+    Scarano (2002), Meas. Sci. Technol. 13, R1. https://doi.org/10.1088/0957-0233/13/1/201
+
+    Examples
+    --------
+    >>> first, second = dewarp(images, vectors).image.isel(pair=0).compute()
+    >>> print(xr.corr(first, second).values > 0.9)
+    True
     """
     require_choice("scheme", scheme, "symmetric", "one_sided")
     grid, cap = window_grid(images, displacement), displacement.attrs.get("cap")

@@ -36,9 +36,47 @@ def read_images(
     step: int = 1,
     frames: Sequence[int | None] | None = None,
 ) -> xr.Dataset:
-    """`image` (pair, frame, row, column) from a glob, a folder or a list of them; NaN where it is masked.
+    """Open a recording as a lazy dataset of pairs. The arguments are the keys of a campaign's case.
 
-    The arguments are those of a campaign's case.
+    Parameters
+    ----------
+    files
+        A glob, a folder or a list of them: images, stacks or videos.
+    pairing
+        "pairs" takes frames 1-2, 3-4. "sequence" takes 1-2, 2-3. "reference" takes `reference` against each frame.
+    reference
+        The first frame of every pair, with ``pairing="reference"``.
+    mask
+        An image whose non-zero pixels are left out, a glob with one for each pair, or polygons of (column, row).
+    roi
+        The region to keep, as ``{"x": (from, to), "y": (from, to)}`` in columns and rows.
+    images_b
+        The second frames, if `files` holds only the first.
+    stacked
+        Whether each image holds a pair, with the first frame above the second.
+    exclude
+        Files that the patterns match, but that are not part of the recording.
+    order
+        "natural" reads a dash in a name as no minus, "signed" as one, and "modified" sorts by the files' times.
+        Without it, the names tell.
+    skip_first
+        Frames to leave out at the start: 1 if the first is a second pulse, and 0 to confirm that it is not.
+    mosaic
+        Whether the frames are a colour sensor's raw mosaic, to be balanced. Without it, the frames tell.
+    step
+        How many frames apart those of a pair are in a sequence: 3 gives 1-4, 2-5.
+    frames
+        (first, last) of the frames to use, counted from 1. A last of None runs to the end.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``image`` in counts along (pair, frame, row, column), with row 0 at the top. It is NaN where masked.
+
+    Examples
+    --------
+    >>> dict(read_images("pair*.tif").image.sizes)
+    {'pair': 3, 'frame': 2, 'row': 256, 'column': 256}
     """
     masks = find_masks(mask, order=order) if isinstance(mask, str | Path) else []
     find = partial(

@@ -56,9 +56,43 @@ def read_vectors(
     exclude: Files | None = None,
     order: Order | None = None,
 ) -> xr.Dataset:
-    """`dx`, `dy`, `flag`, `sigma_dx` and `sigma_dy` from files of any format that is read; from stereo files, `dz` too.
+    """Open another program's vectors as a lazy dataset. The arguments are the keys of a case and its ``vectors``.
 
-    The arguments are those of a campaign's case and its `vectors`. Give `image_shape` if there are images.
+    Parameters
+    ----------
+    files
+        A glob, a folder or a list of them, with one field for each pair. The format is told from the content.
+    units
+        "px", "m" (with m/s), or ``{"position": "mm", "velocity": "m/s"}``. Without it, the file's own, or else px.
+    y_axis
+        Where the file's y points in the image. Without it, as its program has it, or else down.
+    v_axis
+        Where its v points, if that differs.
+    origin
+        The image's (column, row) at which the file's x and y are zero. Without it, the file's own, or else the corner.
+    zeros
+        What a vector of exactly zero is. Without it, zeros are missing if the file has no flags.
+    window, weighting
+        The last interrogation window that made the vectors, in px, and its weighting. `dewarp` needs them.
+    scale, dt
+        In m per px and in s. They turn physical units into px, if the file does not state its own.
+    image_shape
+        Rows and columns of the images, if there are any.
+    mask, roi, exclude, order
+        As for `read_images`.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``dx``, ``dy`` and ``flag`` as from `evaluate`, in px with y down, and the file's ``sigma_dx`` and ``sigma_dy``
+        or NaN. Stereo files add ``dz``. Vectors whose scale or Δt is unknown keep their units.
+
+    Examples
+    --------
+    >>> np.savetxt("field.txt", [(x, y, 2.0, 1.0) for x in (16, 32) for y in (16, 32)])
+    >>> found = read_vectors("field.txt", units="px", y_axis="up")
+    >>> print(found.dx.mean().values, found.dy.mean().values)
+    2.0 -1.0
     """
     named = select(find_vectors(files), order, find_any(exclude))
     warn_of(named.doubts)

@@ -8,10 +8,34 @@ _LEAST_RANGE = 1.2  # px
 
 
 def propose_dt(speed: float, scale: float, *, count: int = 8, shortest: float = 2.0) -> list[float]:
-    """`count` pulse separations in s for a flow of `speed` m/s at `scale` m per px.
+    """Pulse separations to record for `correct_peak_locking`.
 
-    The displacements start at `shortest` px, span over a pixel, and fall evenly on its fractions. Give the speed of the
-    slowest region that matters, and check that the fastest still suits the windows at the longest Δt.
+    Their displacements span over a pixel, and fall evenly on its fractions.
+
+    Parameters
+    ----------
+    speed
+        Of the slowest region that matters, in m/s. Check that the fastest still suits the windows at the longest Δt.
+    scale
+        In m per px.
+    count
+        From 3 to 100. Five or more also give the stresses' uncertainty.
+    shortest
+        The smallest displacement, in px.
+
+    Returns
+    -------
+    list of float
+        The pulse separations in s, ascending.
+
+    References
+    ----------
+    Adatrao et al. (2021), Meas. Sci. Technol. 32, 054003. https://doi.org/10.1088/1361-6501/abdcde
+
+    Examples
+    --------
+    >>> propose_dt(10, 5e-5, count=3)
+    [1e-05, 1.3e-05, 1.6e-05]
     """
     for name, value in (("speed", speed), ("scale", scale), ("shortest", shortest)):
         if not 0 < value < float("inf"):

@@ -42,11 +42,46 @@ def correct_peak_locking(
     confidence: float = STANDARD,
     form: Literal["calibrated", "paper"] = "calibrated",
 ) -> xr.Dataset:
-    """Means and Reynolds normal stresses free of peak locking, from the `fields` of one flow by their Δt in s.
+    """Means and Reynolds normal stresses free of peak locking, from one flow at several Δt. This is not lazy.
 
-    `scale` is in m per px; without it the velocities are in px/s. `statistics` saves computing those of the fields
-    again. `reference` is the statistics of a recording at a much longer Δt, to compare with. `confidence` sets the
-    bounds, not the sigmas. This is not lazy.
+    Parameters
+    ----------
+    fields
+        The result of `velocity` for each recording, by its Δt in s, all on one grid. The mean takes three recordings,
+        the stresses four, and their uncertainty five.
+    scale
+        In m per px. Without it, the velocities must be in px/s.
+    statistics
+        The result of `statistics` for each Δt, to save computing it again.
+    reference
+        The statistics of a recording at a much longer Δt, to compare with.
+    confidence
+        Of the bounds, from 0 to 1. The default is that of one sigma. It does not change the sigmas.
+    form
+        "paper" is the published regression, whose intervals are not calibrated.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``mean_u``, ``mean_v``, ``R_uu`` and ``R_vv`` with ``sigma_*`` and ``total_sigma_*``, in the units and the frame
+        of `fields`. Beside them are each recording's bias (measured less true), and each point's ``quality_*``, which
+        is 0 where the correction can be trusted.
+
+    References
+    ----------
+    Adatrao et al. (2021), Meas. Sci. Technol. 32, 054003. https://doi.org/10.1088/1361-6501/abdcde
+
+    Examples
+    --------
+    >>> noise = np.random.default_rng(0).normal(0, 0.02, (200, 1, 1))
+    >>> def locked(dt):  # a flow of 10 m/s whose displacements are drawn towards whole pixels
+    ...     true = 10 * dt / 5e-5 + noise
+    ...     u = xr.DataArray((true - 0.1 * np.sin(2 * np.pi * true)) * 5e-5 / dt, dims=("pair", "y", "x"))
+    ...     return xr.Dataset({"u": u.assign_attrs(units="m/s"), "v": u}, {"y": [0.0], "x": [0.0]})
+    >>> recordings = {dt: locked(dt) for dt in propose_dt(10, 5e-5, count=5, shortest=2.25)}
+    >>> corrected = correct_peak_locking(recordings, scale=5e-5)
+    >>> print(f"{recordings[1.125e-5].u.mean().values:.1f}, {corrected.mean_u.item():.1f}")
+    9.6, 10.0
     """
     require_choice("form", form, "calibrated", "paper")
     if not 0 < confidence < 1:

@@ -47,6 +47,17 @@ def spatial_average(
     xarray.Dataset
         The means with ``sigma_*`` and ``total_sigma_*``, in the units of `fields`. The total's parts are ``random``
         and, as far as `fields` has them, ``resolution``, ``bias`` and ``setup``.
+
+    References
+    ----------
+    Sciacchitano and Wieneke (2016), Meas. Sci. Technol. 27, 084006, section 2.3.2.
+    https://doi.org/10.1088/0957-0233/27/8/084006
+
+    Examples
+    --------
+    >>> mean = spatial_average(fields.isel(pair=[0]), ErrorCorrelation.of(vectors))
+    >>> print(f"{mean.u.item():.1f}, {mean.v.item():.1f} {mean.u.units}")
+    1.0, 0.5 m/s
     """
     require(fields, "fields", "u", "v", "sigma_u", "sigma_v", "x", "y")
     present = fields.u.notnull() & fields.v.notnull()

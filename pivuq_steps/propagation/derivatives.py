@@ -28,6 +28,17 @@ def vorticity(fields: xr.Dataset, correlation: ErrorCorrelation) -> xr.Dataset:
         ``vorticity``, ``sigma_vorticity`` and ``total_sigma_vorticity`` in 1/s; counter-clockwise is positive. They
         are NaN on the rim and beside gaps. The total's parts are ``random``, ``truncation`` and, as far as `fields`
         has them, ``resolution``, ``bias`` and ``setup``.
+
+    References
+    ----------
+    Sciacchitano and Wieneke (2016), Meas. Sci. Technol. 27, 084006.
+    https://doi.org/10.1088/0957-0233/27/8/084006
+
+    Examples
+    --------
+    >>> spin = vorticity(fields, ErrorCorrelation.of(vectors)).isel(pair=0, y=7, x=7)
+    >>> print(round(spin.vorticity.item(), -2), spin.vorticity.units)  # the vortex turns counter-clockwise
+    1700.0 1/s
     """
     return _gradient(fields, "vorticity", "vorticity", [Term(1, "v", "x"), Term(-1, "u", "y")], correlation)
 
@@ -44,6 +55,17 @@ def divergence(fields: xr.Dataset, correlation: ErrorCorrelation) -> xr.Dataset:
     -------
     xarray.Dataset
         ``divergence`` in 1/s, with the same uncertainties as `vorticity` gives.
+
+    References
+    ----------
+    Sciacchitano and Wieneke (2016), Meas. Sci. Technol. 27, 084006.
+    https://doi.org/10.1088/0957-0233/27/8/084006
+
+    Examples
+    --------
+    >>> found = divergence(fields, ErrorCorrelation.of(vectors))
+    >>> print(coverage(found.divergence, 3 * found.total_sigma_divergence) > 0.95)  # the true one is zero
+    True
     """
     terms = [Term(1, "u", "x"), Term(1, "v", "y")]
     if "w" in fields and "z" in fields.dims:

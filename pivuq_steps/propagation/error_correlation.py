@@ -16,14 +16,43 @@ from pivuq_steps.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class ErrorCorrelation:
-    """The correlation coefficient ρ between the errors of two vectors, by their distance in grid steps."""
+    """The correlation coefficient ρ between the errors of two vectors, by their distance in grid steps.
+
+    Overlapping windows share particles, so their errors are alike. That lessens the error of a derivative, and raises
+    that of an average.
+
+    Parameters
+    ----------
+    table
+        The coefficients at lags 0, 1, ... in y (first index) and x. It is zero beyond.
+
+    References
+    ----------
+    Sciacchitano and Wieneke (2016), Meas. Sci. Technol. 27, 084006, section 2.3.3.
+    https://doi.org/10.1088/0957-0233/27/8/084006
+
+    Examples
+    --------
+    >>> round(ErrorCorrelation.from_window(32, overlap=0.75).along("x", 1), 2)
+    0.75
+    """
 
     table: np.ndarray
-    """ρ at lags 0, 1, ... in y (first index) and x; zero beyond."""
 
     @classmethod
     def from_lags(cls, coefficients: Sequence[float]) -> Self:
-        """From ρ(0) = 1, ρ(d), ρ(2d), ... along either axis; oblique lags take the product. `[1]` is independence."""
+        """From coefficients that hold along either axis.
+
+        Parameters
+        ----------
+        coefficients
+            Those at 0, 1, 2, ... grid steps, starting with 1. ``[1]`` stands for independent errors.
+
+        Returns
+        -------
+        ErrorCorrelation
+            Its oblique lags take the product of the two axes' coefficients.
+        """
         rho = np.array(coefficients, float)
         if rho.ndim != 1 or rho.size == 0 or rho[0] != 1 or not (np.abs(rho) <= 1).all():
             raise InputError(f"ρ at lags 0, 1, 2, ... must start with 1 and stay from -1 to 1, not {coefficients}.")
@@ -31,7 +60,20 @@ class ErrorCorrelation:
 
     @classmethod
     def from_window(cls, window: int, overlap: float, weighting: Weighting = "square") -> Self:
-        """For plain window means: the share of their weight that two windows have in common."""
+        """For vectors that are plain means over their windows.
+
+        Parameters
+        ----------
+        window
+            Its side in px.
+        overlap, weighting
+            As for `evaluate`.
+
+        Returns
+        -------
+        ErrorCorrelation
+            The share of their weight that two windows have in common.
+        """
         require_choice("weighting", weighting, "square", "gaussian")
         if not 0 <= overlap < 1:
             raise InputError(f"overlap must be a share from 0 to below 1, not {overlap}.")
@@ -40,7 +82,18 @@ class ErrorCorrelation:
 
     @classmethod
     def of(cls, displacement: xr.Dataset) -> Self:
-        """For the windows that made `displacement`; independent errors if it does not say which those were."""
+        """For the windows that made a set of vectors.
+
+        Parameters
+        ----------
+        displacement
+            From `evaluate` or `read_vectors`.
+
+        Returns
+        -------
+        ErrorCorrelation
+            That of independent errors, if `displacement` has no attribute ``window``.
+        """
         if "window" not in displacement.attrs:
             return cls.from_lags([1])
         window, weighting = displacement.attrs["window"], displacement.attrs.get("weighting", "square")
@@ -54,14 +107,38 @@ class ErrorCorrelation:
 
     @classmethod
     def from_calibration(cls, calibration: xr.Dataset) -> Self:
-        """As measured on a recording's twin."""
+        """As measured on a recording's twin.
+
+        Parameters
+        ----------
+        calibration
+            From `calibrate`.
+
+        Returns
+        -------
+        ErrorCorrelation
+            That of the twin's known errors.
+        """
         table = calibration.error_correlation_2d.values
         if np.isnan(table).any():
             raise InputError("the calibration found no error correlation. Use ErrorCorrelation.of(displacement).")
         return cls(table)
 
     def along(self, dim: str, lag: int) -> float:
-        """ρ at `lag` steps along "x" or "y". Any other dimension is taken to be like x."""
+        """The coefficient between two vectors on one grid line.
+
+        Parameters
+        ----------
+        dim
+            "x" or "y". Any other dimension is taken to be like x.
+        lag
+            Their distance in grid steps.
+
+        Returns
+        -------
+        float
+            From -1 to 1.
+        """
         profile = self.table[:, 0] if dim == "y" else self.table[0]
         return float(profile[abs(lag)]) if abs(lag) < profile.size else 0.0
 

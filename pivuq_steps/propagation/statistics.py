@@ -45,7 +45,7 @@ def statistics(
     rate
         In pairs per s.
     component_correlation
-        ρ between the errors of u and v (eq. 29).
+        The coefficient ρ between the errors of u and v (eq. 29).
     form
         "paper" assumes Gaussian fluctuations and gives every statistic the mean's N_eff, summed to the
         autocorrelation's first zero.
@@ -61,6 +61,17 @@ def statistics(
         ``resolution``, ``bias``, ``reference`` and ``setup``. ``R_uu_unresolved``, ``R_vv_unresolved`` and
         ``tke_unresolved`` are what the windows miss, to be added to the ``*_corrected`` ones; they are NaN unless
         `fields` has a resolution estimate.
+
+    References
+    ----------
+    Sciacchitano and Wieneke (2016), Meas. Sci. Technol. 27, 084006, section 2.2.
+    https://doi.org/10.1088/0957-0233/27/8/084006
+
+    Examples
+    --------
+    >>> stats = statistics(fields).isel(y=7, x=7)  # at the vortex's centre
+    >>> print(f"{stats.mean_u.item():.1f} {stats.mean_u.units}", stats.total_sigma_mean_u.item() < 0.05)
+    1.0 m/s True
     """
     require_choice("form", form, "calibrated", "paper")
     require_choice("pairing", pairing, "pairs", "sequence", "reference")

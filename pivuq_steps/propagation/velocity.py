@@ -49,6 +49,19 @@ def velocity(
         ``sources_included`` and ``sources_left_out`` say which there are. With `calibration`, also ``bias_u`` and
         ``bias_v`` (measured less true). With `resolution`, also what later steps need of it: ``missed_u``,
         ``missed_v`` (true less measured), ``missed_vorticity_rms``, ``missed_divergence_rms`` and ``noise_share``.
+
+    References
+    ----------
+    Sciacchitano and Wieneke (2016), Meas. Sci. Technol. 27, 084006.
+    https://doi.org/10.1088/0957-0233/27/8/084006
+
+    Examples
+    --------
+    >>> found = velocity(vectors, sigma, scale=5e-5, dt=1e-4, sigma_scale=5e-7)
+    >>> print(f"{vectors.dy.mean().values:.1f} px is {found.v.mean().values:.1f} {found.v.units}")
+    -1.0 px is 0.5 m/s
+    >>> found.attrs["sources_included"]
+    'random setup'
     """
     require(displacement, "displacement", "dx", "dy", "flag", "x", "y")
     require(uncertainty, "uncertainty", "sigma_dx", "sigma_dy")

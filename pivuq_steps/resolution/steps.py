@@ -54,11 +54,15 @@ def resolution_error(images: xr.Dataset, displacement: xr.Dataset, random: xr.Da
         - ``unsampled_share``, one per pair: the share of the total variance in waves shorter than two particle
           spacings. The larger it is, the more the total rests on extrapolation.
 
+    References
+    ----------
+    Scarano (2002), Meas. Sci. Technol. 13, R1, on the response of a window. https://doi.org/10.1088/0957-0233/13/1/201
+
     Examples
     --------
-    >>> vectors = evaluate(images)
-    >>> sigma = correlation_statistics(dewarp(images, vectors), vectors)
-    >>> fields = velocity(vectors, sigma, resolution=resolution_error(images, vectors, sigma))
+    >>> found = resolution_error(images, vectors, sigma)
+    >>> "resolution" in velocity(vectors, sigma, resolution=found).attrs["sources_included"]
+    True
     """
     require(displacement, "displacement", "flag")
     grid, cap = window_grid(images, displacement), displacement.attrs.get("cap")

@@ -8,7 +8,23 @@ Flow = Callable[[np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
 def uniform(dx: float, dy: float) -> Flow:
-    """The same displacement everywhere."""
+    """The same displacement everywhere.
+
+    Parameters
+    ----------
+    dx, dy
+        In px, positive to the right and down.
+
+    Returns
+    -------
+    Flow
+        A function from (x, y) to (dx, dy).
+
+    Examples
+    --------
+    >>> print(*uniform(2, -1)(10, 20))
+    2.0 -1.0
+    """
 
     def flow(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         zero = np.zeros(np.broadcast(x, y).shape)
@@ -28,7 +44,27 @@ def linear(plane: np.ndarray, centre: tuple[float, float]) -> Flow:
 
 
 def vortex(centre: tuple[float, float], radius: float, peak: float) -> Flow:
-    """A Lamb-Oseen vortex at `centre` (x, y) that reaches `peak` px at `radius`, counter-clockwise as displayed."""
+    """A Lamb-Oseen vortex.
+
+    Parameters
+    ----------
+    centre
+        Its (x, y) in px.
+    radius
+        At which the displacement is largest, in px.
+    peak
+        That displacement in px. If positive, the vortex turns counter-clockwise as displayed.
+
+    Returns
+    -------
+    Flow
+        A function from (x, y) to (dx, dy).
+
+    Examples
+    --------
+    >>> print(*vortex((0, 0), radius=10, peak=4)(10, 0))  # on its right, it moves up
+    0.0 -4.0
+    """
     alpha = 1.25643  # puts the maximum of (1 - exp(-alpha r²)) / r at r = 1
 
     def flow(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -58,6 +94,12 @@ def shear_layer(centre: tuple[float, float], thickness: float, jump: float, *, a
     -------
     Flow
         The displacement, which is along the layer.
+
+    Examples
+    --------
+    >>> dx, dy = shear_layer((0, 100), thickness=5, jump=4)(0, 0)  # far above the layer
+    >>> print(dx)
+    2.0
     """
     cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
 
@@ -72,7 +114,32 @@ def shear_layer(centre: tuple[float, float], thickness: float, jump: float, *, a
 def turbulence(
     rms: float, shortest: float, longest: float, *, seed: int, modes: int = 64, slope: float = -5 / 3
 ) -> Flow:
-    """Divergence-free random waves with `rms` px in each component, and E(k) ∝ k^`slope` between two wavelengths."""
+    """Divergence-free random waves with a power-law spectrum.
+
+    Parameters
+    ----------
+    rms
+        Of each component, in px.
+    shortest, longest
+        The range of the wavelengths, in px.
+    seed
+        Of the waves' directions and phases.
+    modes
+        The number of waves.
+    slope
+        The exponent of the energy spectrum E(k).
+
+    Returns
+    -------
+    Flow
+        A function from (x, y) to (dx, dy).
+
+    Examples
+    --------
+    >>> dx, dy = turbulence(0.5, 16, 128, seed=0)(*np.mgrid[:1024:16, :1024:16])
+    >>> print(f"{np.std([dx, dy]):.1f}")
+    0.5
+    """
     rng = np.random.default_rng(seed)
     k = 2 * np.pi / np.geomspace(shortest, longest, modes)
     direction, phase = rng.uniform(0, 2 * np.pi, (2, modes))
@@ -93,7 +160,23 @@ def turbulence(
 
 
 def superposed(*flows: Flow) -> Flow:
-    """The sum of several flows."""
+    """The sum of several flows.
+
+    Parameters
+    ----------
+    *flows
+        Functions from (x, y) to (dx, dy), in px.
+
+    Returns
+    -------
+    Flow
+        A function that adds their displacements.
+
+    Examples
+    --------
+    >>> print(*superposed(uniform(2, 0), uniform(1, 1))(0, 0))
+    3.0 1.0
+    """
 
     def flow(x: np.ndarray, y: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         dx, dy = np.sum([part(x, y) for part in flows], axis=0)

@@ -17,32 +17,53 @@ _ERF_LIMIT, _ERF_STEPS = 6, 512  # erf is tabulated over ± this range, in so ma
 
 @dataclass(frozen=True, kw_only=True)
 class Scene:
-    """What a synthetic camera sees, apart from the flow."""
+    """What a synthetic camera sees, apart from the flow.
+
+    Parameters
+    ----------
+    shape
+        Rows and columns.
+    seeding
+        Particles per pixel within the light sheet's e⁻² thickness.
+    diameter
+        The e⁻² width (4σ) of a particle image in px, before the pixels integrate it.
+    diameter_spread
+        Standard deviation of the diameter's logarithm.
+    peak
+        Counts at the centre of a particle in the middle of the light sheet.
+    sheet
+        The light's profile across the sheet. With "uniform", all particles in it are equally bright.
+    out_of_plane
+        Motion across the light sheet between the frames, as a share of its thickness.
+    jitter
+        Standard deviation of each particle's own random displacement, per component, in px.
+    read_noise
+        Standard deviation in counts.
+    electrons_per_count
+        Sets the shot noise; None leaves it out.
+    offset
+        Counts in the dark.
+    bits
+        Depth of the camera, which rounds and saturates.
+
+    Examples
+    --------
+    >>> render_pair(uniform(2, 0), Scene(shape=(32, 48), bits=8, peak=200), seed=0).dtype
+    dtype('uint8')
+    """
 
     shape: tuple[int, int] = (512, 512)
-    """Rows and columns."""
     seeding: float = 0.05
-    """Particles per pixel within the light sheet's e⁻² thickness."""
     diameter: float = 3.0
-    """The e⁻² width (4σ) of a particle image in px, before the pixels integrate it."""
     diameter_spread: float = 0.0
-    """Standard deviation of the diameter's logarithm."""
     peak: float = 1000.0
-    """Counts at the centre of a particle in the middle of the light sheet."""
     sheet: Literal["gaussian", "uniform"] = "gaussian"
-    """The light's profile across the sheet. With `uniform`, all particles in it are equally bright."""
     out_of_plane: float = 0.0
-    """Motion across the light sheet between the frames, as a share of its thickness."""
     jitter: float = 0.0
-    """Standard deviation of each particle's own random displacement, per component, in px."""
     read_noise: float = 4.0
-    """Standard deviation in counts."""
     electrons_per_count: float | None = 4.0
-    """Sets the shot noise; None leaves it out."""
     offset: float = 32.0
-    """Counts in the dark."""
     bits: int = 16
-    """Depth of the camera, which rounds and saturates."""
 
 
 class Particles(NamedTuple):
@@ -55,7 +76,27 @@ class Particles(NamedTuple):
 
 
 def render_pair(flow: Flow, scene: Scene = Scene(), *, seed: int) -> np.ndarray:
-    """Two frames, as integers of shape (2, rows, columns). `flow` is the truth midway between them."""
+    """Render two frames of particles whose displacement is known.
+
+    Parameters
+    ----------
+    flow
+        The true displacement midway between the frames, in px with y down.
+    scene
+        The particles, the light and the camera.
+    seed
+        Of the particles' positions and the noise.
+
+    Returns
+    -------
+    numpy.ndarray
+        Counts, as integers of shape (2, rows, columns).
+
+    Examples
+    --------
+    >>> render_pair(uniform(2, 0), Scene(shape=(32, 48)), seed=0).shape
+    (2, 32, 48)
+    """
     rng = np.random.default_rng(seed)
     return _record(_light(scatter_particles(flow, scene, rng), scene), scene, rng)
 

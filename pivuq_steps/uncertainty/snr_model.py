@@ -29,7 +29,38 @@ _FEWEST_SAMPLES = 3 * _FEWEST_PER_BIN
 
 
 def published_snr_model(metric: Metric = "ppr", correlation: Correlation = "standard") -> xr.DataArray:
-    """The coefficients of Tables 1 to 3. They give no rms, so the upper 68.5 % limit stands in for it."""
+    """The published coefficients of the model from a signal-to-noise metric to the error.
+
+    The tables give no rms, so the upper 68.5 % limit stands in for it.
+
+    Parameters
+    ----------
+    metric
+        "ppr", "prmsr", "pce", "entropy" or "mutual_information".
+    correlation
+        "standard", or "phase" for the robust phase correlation.
+
+    Returns
+    -------
+    xarray.DataArray
+        The coefficients M, N, S, A, B and C of each curve, for `snr_bounds`. M, A and C are in px.
+
+    Warns
+    -----
+    DoubtfulResult
+        If the published coefficients look mistaken.
+
+    References
+    ----------
+    Xue (2014), master's thesis, Virginia Tech, tables 1 to 3.
+
+    Xue, Charonko and Vlachos (2015), Meas. Sci. Technol. 26, 074001. https://doi.org/10.1088/0957-0233/26/7/074001
+
+    Examples
+    --------
+    >>> published_snr_model("ppr").curve.values.tolist()
+    ['low68', 'high68', 'low95', 'high95', 'rms']
+    """
     require_choice("metric", metric, *get_args(Metric))
     require_choice("correlation", correlation, *get_args(Correlation))
     if metric == "entropy":
@@ -43,7 +74,33 @@ def published_snr_model(metric: Metric = "ppr", correlation: Correlation = "stan
 
 
 def snr_bounds(values: xr.DataArray, model: xr.DataArray) -> xr.Dataset:
-    """Bounds on the error's magnitude, and `sigma_dx`, `sigma_dy`, from the `values` of the model's metric."""
+    """Bounds on the error's magnitude, from a signal-to-noise metric.
+
+    Parameters
+    ----------
+    values
+        Of the model's metric, in any shape.
+    model
+        From `published_snr_model` or `fit_snr_model`.
+
+    Returns
+    -------
+    xarray.Dataset
+        In px: ``error_low68`` to ``error_high68`` should hold 68.5 % of the magnitudes, and ``error_low95`` to
+        ``error_high95`` 95 %. ``sigma_dx`` and ``sigma_dy`` are the magnitude's rms over √2.
+
+    References
+    ----------
+    Xue (2014), master's thesis, Virginia Tech, eqs. 34, 35 and 41.
+
+    Xue, Charonko and Vlachos (2015), Meas. Sci. Technol. 26, 074001. https://doi.org/10.1088/0957-0233/26/7/074001
+
+    Examples
+    --------
+    >>> weak, clear = snr_bounds(xr.DataArray([1.2, 10.0]), published_snr_model("ppr")).sigma_dx.values
+    >>> print(weak > 10 * clear)
+    True
+    """
     metric, coefficients = model.metric.item(), model.sel(curve=list(CURVES)).transpose("curve", ...).values
 
     def curves(block: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -65,9 +122,37 @@ def snr_bounds(values: xr.DataArray, model: xr.DataArray) -> xr.Dataset:
 
 
 def fit_snr_model(values: ArrayLike, magnitude: ArrayLike, metric: Metric = "ppr") -> xr.DataArray:
-    """Fit the model to the `values` of a metric and errors of known `magnitude` (section 4.6).
+    """Fit the model from a signal-to-noise metric to the error, on vectors whose errors are known.
 
     The samples are sorted into 40 bins of equal count, or fewer if there would be under 100 in each.
+
+    Parameters
+    ----------
+    values
+        The metric of at least 300 vectors.
+    magnitude
+        The length of each one's error, in px.
+    metric
+        Which it is: "ppr", "prmsr", "pce", "entropy" or "mutual_information".
+
+    Returns
+    -------
+    xarray.DataArray
+        The coefficients M, N, S, A, B and C of each curve, for `snr_bounds`. M, A and C are in px.
+
+    References
+    ----------
+    Xue (2014), master's thesis, Virginia Tech, section 4.6.
+
+    Xue, Charonko and Vlachos (2015), Meas. Sci. Technol. 26, 074001. https://doi.org/10.1088/0957-0233/26/7/074001
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> ppr = rng.uniform(2, 10, 4000)
+    >>> model = fit_snr_model(ppr, np.hypot(*rng.normal(0, 0.5 / ppr, (2, 4000))))
+    >>> print(f"{snr_bounds(xr.DataArray(5.0), model).sigma_dx.item():.2f} px")
+    0.10 px
     """
     require_choice("metric", metric, *get_args(Metric))
     phi, magnitude = _signal(metric, np.ravel(values).astype(float)), np.ravel(magnitude).astype(float)

@@ -97,14 +97,6 @@ def test_a_stage_is_added_as_the_page_says(tmp_path):
     np.testing.assert_allclose(result(tmp_path, "a", "spectra").u, 6)
 
 
-def test_the_python_example_finds_its_vortex(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    names = {}
-    exec(blocks("docs/python.md")[0][1], names)
-    core = 2 * 4 / 80 * 1.25643 / 0.71533 / 1e-4  # a Lamb-Oseen vortex's vorticity at its centre
-    assert names["spin"].vorticity.max().item() == pytest.approx(core, rel=0.06)
-
-
 def test_every_public_name_exists_and_is_listed():
     page = (ROOT / "docs/python.md").read_text("utf-8")
     for name in pivuq_steps.__all__:

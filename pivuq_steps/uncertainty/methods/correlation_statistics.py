@@ -29,11 +29,35 @@ _LARGEST_SIGMA = 0.4  # px; eq. 9 levels off here, whatever the true error
 def correlation_statistics(
     dewarped: xr.Dataset, displacement: xr.Dataset, calibration: xr.Dataset | None = None, *, form: Form = "calibrated"
 ) -> xr.Dataset:
-    """`sigma_dx` and `sigma_dy` of each measured vector, and the `residual_dx`, `residual_dy` that they include.
+    """Each vector's random uncertainty, from how its pixels add to the asymmetry of the correlation peak.
 
-    They are NaN for other vectors, and where there is no peak or the method is out of its range. `form="paper"`
-    follows the paper's equations with no correction for few particles or for the evaluation's response. Neither form
-    needs `calibration`.
+    Parameters
+    ----------
+    dewarped
+        The pairs, from `dewarp`.
+    displacement
+        The vectors that dewarped them.
+    calibration
+        Not used. It is there so that all methods are called alike.
+    form
+        "paper" follows the paper's equations, with no correction for few particles or for the evaluation's response.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``sigma_dx`` and ``sigma_dy`` in px, and the ``residual_dx``, ``residual_dy`` that they include: the change that
+        one more pass would make. They are NaN for vectors that are not measured, and where there is no peak or the
+        method is out of its range.
+
+    References
+    ----------
+    Wieneke (2015), Meas. Sci. Technol. 26, 074002. https://doi.org/10.1088/0957-0233/26/7/074002
+
+    Examples
+    --------
+    >>> found = correlation_statistics(dewarp(images, vectors), vectors).isel(pair=0)
+    >>> print(0.005 < found.sigma_dx.compute().median().item() < 0.2, found.sigma_dx.units)
+    True px
     """
     require_choice("form", form, *FORMS)
     repeats = displacement.attrs.get("repeats")

@@ -15,9 +15,36 @@ _MISMATCH = 3.0  # standard deviations; a disparity beyond them joins two differ
 def image_matching(
     dewarped: xr.Dataset, displacement: xr.Dataset, calibration: xr.Dataset | None = None, *, form: Form = "calibrated"
 ) -> xr.Dataset:
-    """`sigma_dx` and `sigma_dy` from the disparities of the `n_particles` in each window: σ² = μ² + s² / N.
+    """Each vector's random uncertainty, from the distances that are left between its matched particles.
 
-    They are NaN where fewer than two particles match.
+    With their mean μ, standard deviation s and number N, σ² = μ² + s² / N.
+
+    Parameters
+    ----------
+    dewarped
+        The pairs, from `dewarp`.
+    displacement
+        The vectors that dewarped them.
+    calibration
+        From `calibrate`. The calibrated form needs it.
+    form
+        "calibrated" scales the sigmas so that they match the errors of the recording's twin. "paper" does not.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``sigma_dx`` and ``sigma_dy`` in px, NaN where fewer than two particles match, and ``n_particles``.
+
+    References
+    ----------
+    Sciacchitano, Wieneke and Scarano (2013), Meas. Sci. Technol. 24, 045302.
+    https://doi.org/10.1088/0957-0233/24/4/045302
+
+    Examples
+    --------
+    >>> found = image_matching(dewarp(images, vectors), vectors, form="paper").isel(pair=0)
+    >>> print(0.005 < found.sigma_dx.compute().median().item() < 0.2, found.sigma_dx.units)
+    True px
     """
     calibration = checked_calibration(calibration, form, "image_matching")
     *sigmas, count = per_vector(_disparity_statistics, 3, dewarped, displacement)

@@ -25,7 +25,37 @@ _NARROWEST_KERNEL = 2.5  # px; a narrower one leaves too few samples above zero 
 def moment_of_correlation(
     dewarped: xr.Dataset, displacement: xr.Dataset, calibration: xr.Dataset | None = None, *, form: Form = "calibrated"
 ) -> xr.Dataset:
-    """`sigma_dx` and `sigma_dy` from that density's offset and width I: σ² = offset² + I² / N."""
+    """Each vector's random uncertainty, from the spread of the displacements that are left in its window.
+
+    With their density's offset μ and width I, and N correlating pixels, σ² = μ² + I² / N.
+
+    Parameters
+    ----------
+    dewarped
+        The pairs, from `dewarp`.
+    displacement
+        The vectors that dewarped them.
+    calibration
+        From `calibrate`. The calibrated form needs it.
+    form
+        "calibrated" scales the sigmas so that they match the errors of the recording's twin. "paper" does not.
+
+    Returns
+    -------
+    xarray.Dataset
+        ``sigma_dx`` and ``sigma_dy`` in px. They are NaN for vectors that are not measured, or have no clear peak.
+
+    References
+    ----------
+    Bhattacharya, Charonko and Vlachos (2018), Meas. Sci. Technol. 29, 115301.
+    https://doi.org/10.1088/1361-6501/aadfb4
+
+    Examples
+    --------
+    >>> found = moment_of_correlation(dewarp(images, vectors), vectors, form="paper").isel(pair=0)
+    >>> print(0.005 < found.sigma_dx.compute().median().item() < 0.2, found.sigma_dx.units)
+    True px
+    """
     calibration = checked_calibration(calibration, form, "moment_of_correlation")
     sigmas = per_vector(_moments, 2, dewarped, displacement)
     return scaled_to_twin("moment_of_correlation", sigmas, displacement, calibration)

@@ -30,10 +30,40 @@ def snr(
     metric: Metric = "ppr",
     correlation: Correlation = "standard",
 ) -> xr.Dataset:
-    """The five metrics and, from one of them, bounds on the error's magnitude with `sigma_dx` and `sigma_dy`.
+    """Bounds on each vector's error, from the signal-to-noise ratio of its correlation plane.
 
-    The model is the one refitted in `calibration` or, with `form="paper"`, the published one. A vector that does not
-    lie on the plane's highest peak has no bounds.
+    Parameters
+    ----------
+    dewarped
+        The pairs, from `dewarp`.
+    displacement
+        The vectors that dewarped them.
+    calibration
+        From `calibrate`. The calibrated form needs it.
+    form
+        "calibrated" takes the model that was refitted on the recording's twin, and "paper" the published one.
+    metric
+        That from which the bounds come: "ppr", "prmsr", "pce", "entropy" or "mutual_information".
+    correlation
+        The plane that the metrics are taken from. "phase" is the robust phase correlation.
+
+    Returns
+    -------
+    xarray.Dataset
+        The five metrics, ``peak_diameter`` and ``peak_distance`` in px, and the variables of `snr_bounds`. A vector
+        that does not lie on the plane's highest peak has no bounds.
+
+    References
+    ----------
+    Xue (2014), master's thesis, Virginia Tech.
+
+    Xue, Charonko and Vlachos (2015), Meas. Sci. Technol. 26, 074001. https://doi.org/10.1088/0957-0233/26/7/074001
+
+    Examples
+    --------
+    >>> found = snr(dewarp(images, vectors), vectors, form="paper").isel(pair=0)
+    >>> print(0.005 < found.sigma_dx.compute().median().item() < 0.2, found.sigma_dx.units)
+    True px
     """
     calibration = checked_calibration(calibration, form, "snr")
     require_choice("metric", metric, *get_args(Metric))
