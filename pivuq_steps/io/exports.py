@@ -10,6 +10,7 @@ import xarray as xr
 from scipy.io import savemat
 
 from pivuq_steps.datasets.flags import Flag
+from pivuq_steps.io.cf import following_cf
 from pivuq_steps.io.stores import slab
 
 _MATLAB_BYTES = 1 << 29  # per file; more is split along the pairs
@@ -27,7 +28,7 @@ def write_netcdf(dataset: xr.Dataset, stem: Path) -> None:
         chc.attrs = {"long_name": "1 for a measured vector", "units": "1"}
         dataset = dataset.assign(chc=chc).rename(pair="t").transpose("y", "x", "t")
         dataset.attrs["delta_t"] = dataset.attrs.get("dt", 1.0)
-    dataset.to_netcdf(f"{stem}.nc", engine="h5netcdf")
+    following_cf(dataset, f"{stem.name}, from pivuq-steps").to_netcdf(f"{stem}.nc", engine="h5netcdf")
 
 
 def write_matlab(dataset: xr.Dataset, stem: Path) -> None:

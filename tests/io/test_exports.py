@@ -1,3 +1,4 @@
+import cf_units
 import meshio
 import numpy as np
 import pandas as pd
@@ -60,3 +61,36 @@ def test_exports_read_back_equal(tmp_path, name, make, keys):
         np.testing.assert_array_equal(found[key].astype(dataset[key].dtype), dataset[key].values[1].ravel())
     if name in ("csv", "tecplot"):
         assert list(found)[2:5] == [keys[0], f"total_{keys[1]}", keys[1]]
+
+
+@pytest.mark.parametrize(
+    ("scale", "dt", "speed", "stress"),
+    [(1e-4, 3e-5, "m s-1", "m2 s-2"), (None, 3e-5, "Hz", "s-2"), (1e-4, None, "m", "m2"), (None, None, "1", "1")],
+)
+def test_netcdf_has_cf_units_and_links_and_still_reads_back(tmp_path, scale, dt, speed, stress):
+    vectors = vectors_of(vortex((60, 70), 40, 3))
+    vectors.flag.attrs["flag_values"] = [0, 1, 2]
+    made = steps.velocity(vectors, vectors, scale=scale, dt=dt)
+    made = made.assign(steps.vorticity(made, steps.ErrorCorrelation.of(vectors)))
+    files = {}
+    for name, dataset in {"fields": made, "statistics": steps.statistics(made)}.items():
+        FORMATS["netcdf"](dataset, tmp_path / name)
+        files[name] = file = xr.load_dataset(tmp_path / f"{name}.nc", decode_cf=False)
+        assert file.Conventions.startswith("CF-")
+        assert "_FillValue" not in file.x.attrs
+        for variable in file.variables.values():
+            units = cf_units.Unit(variable.attrs.get("units", "1"))
+            linked = [key for key in variable.attrs.get("ancillary_variables", "").split() if key != "flag"]
+            assert all(cf_units.Unit(file[key].units) == units for key in linked)
+    u, r_uu = files["fields"].u, files["statistics"].R_uu
+    assert (cf_units.Unit(u.units), cf_units.Unit(r_uu.units)) == (cf_units.Unit(speed), cf_units.Unit(stress))
+    assert (u.ancillary_variables, r_uu.ancillary_variables) == (
+        "total_sigma_u sigma_u flag",
+        "total_sigma_R_uu sigma_R_uu",
+    )
+    assert files["fields"].flag.flag_values.dtype == files["fields"].flag.dtype
+    assert made.u.attrs.keys() == {"units", "long_name"}
+
+    made.rename(pair="t").to_netcdf(tmp_path / "without-cf.nc", engine="h5netcdf")  # as release 0.1 wrote it
+    for name in ("fields.nc", "without-cf.nc"):
+        np.testing.assert_allclose(steps.read_vectors(tmp_path / name).dy[0], vectors.dy[0], atol=1e-5)

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from pivuq_steps.datasets.labels import OWN_UNITS
 from pivuq_steps.errors import InputError
 from pivuq_steps.io import limits
 from pivuq_steps.io.reading import head
@@ -46,7 +47,8 @@ def _pivpy(dataset: xr.Dataset) -> Field:
     if "chc" in found:
         chc = found.pop("chc")
         found.setdefault("flag", flags(~(chc > 0), chc > 1))
-    units = {name: dataset[name].attrs["units"] for name in found if name != "flag" and "units" in dataset[name].attrs}
+    stated = {name: dataset[name].attrs for name in found if name != "flag"}
+    units = {name: attrs.get(OWN_UNITS, attrs["units"]) for name, attrs in stated.items() if "units" in attrs}
     # pivpy's delta_t has no unit, and is in µs for some sources. Our own exports name theirs.
     scale, dt = (dataset.attrs.get(name) for name in ("scale", "dt"))
     return Field("pivpy", found, units, "up", scale, dt)
