@@ -64,7 +64,7 @@ def correct_peak_locking(
     -------
     xarray.Dataset
         ``mean_u``, ``mean_v``, ``R_uu`` and ``R_vv`` with ``sigma_*`` and ``total_sigma_*``, in the units and the frame
-        of `fields`. Beside them are each recording's bias (measured less true), and each point's ``quality_*``, which
+        of `fields`. Beside them are each recording's bias (measured less true), and each point's ``flag_*``, which
         is 0 where the correction can be trusted.
 
     References

@@ -11,10 +11,11 @@ from pivuq_steps.datasets.sampling import sampled
 from pivuq_steps.displacement.sizes import in_words
 from pivuq_steps.propagation.shares import budget_of, budget_variables
 from pivuq_steps.report.budget import budget_section
-from pivuq_steps.report.case_figures import field_sections, method_ranges, series_sections, unresolved_map
+from pivuq_steps.report.case_figures import field_sections, fractions, method_ranges, series_sections, unresolved_map
 from pivuq_steps.report.content import Concern, Facts, Section, Subject, Verdict
 from pivuq_steps.report.drawing import styled
-from pivuq_steps.report.sampling import finite, finite_rms, median
+from pivuq_steps.report.recording import recording_section, vectors_section
+from pivuq_steps.report.sampling import finite, finite_rms, fullest, median
 from pivuq_steps.report.verdict import outcome, typical, verdict
 from pivuq_steps.report.windows import windows_section
 from pivuq_steps.report.wording import UNKNOWN, capital, counted, number, percent, spoken
@@ -94,12 +95,13 @@ class CaseReport:
         remedies = [concern.remedy for concern in judged.concerns if concern.topic == "static pattern"]
         with styled():
             sections = [
+                self._opening(),
                 budget_section(self.budget, next(iter(remedies), self.budget.best_change)),
                 self._windows(),
                 *field_sections(self.fields, self.statistics, schlieren=self.facts["schlieren"]),
                 *series_sections(self.stores["fields"], self.statistics, self.stores.get("averages")),
                 self._methods(),
-                self._recording(),
+                self._diagnostics({concern.topic for concern in judged.concerns}),
             ]
         return Subject("cases", name, judged, typical(self.facts), self.facts, list(filter(None, sections)))
 
@@ -164,6 +166,11 @@ class CaseReport:
         score = self.stores["calibration"].sel(estimator=method, form=attrs["form"])
         return median(score.total_rms_ratio), median(score.total_coverage)
 
+    def _opening(self) -> Section:
+        if "snapshot" in self.stores:
+            return recording_section(self.stores["snapshot"], self.stores["displacement"])
+        return vectors_section(fullest(self.fields, "u"))
+
     def _windows(self) -> Section:
         return windows_section(self.stores.get("windows"), self.facts["window"], chosen=self.facts["chosen"])
 
@@ -185,10 +192,13 @@ class CaseReport:
         )
         return Section("Methods compared", note, method_ranges(self.sigmas), table)
 
-    def _recording(self) -> Section:
+    def _diagnostics(self, warned_of: set[str]) -> Section:
         facts = self.facts
         values = {"Vectors per pair": "{} × {}".format(*facts["grid"])}
         values["Last window"] = f"{in_words(facts['window'])} px" if facts["window"] else "not known"
         for key, (label, show) in (_DIAGNOSTICS | (_TWIN if "calibration" in self.stores else {})).items():
             values[label] = "not known" if facts[key] is None else show(facts[key])
-        return Section("Diagnostics", "", unresolved_map(self.stores["diagnostics"], self.fields), values=values)
+        panels = unresolved_map(self.stores["diagnostics"], self.fields)
+        if "peak locking" in warned_of:
+            panels.append(fractions(sampled(self.stores["displacement"], "dx", "dy", "flag")))
+        return Section("Diagnostics", "", panels, values=values)

@@ -94,6 +94,17 @@ def unresolved_map(diagnostics: xr.Dataset, fields: xr.Dataset) -> list[Panel]:
     return [panel]
 
 
+def fractions(vectors: xr.Dataset) -> Panel:
+    """The histogram of the displacements' distances from whole pixels, in which peak locking is a hump."""
+    axes, bins = plot("distance from a whole pixel (px)", "probability density"), np.linspace(-0.5, 0.5, 21)
+    for name in ("dx", "dy"):
+        if (values := finite(vectors[name].values[vectors.flag.values == Flag.MEASURED])).size:
+            axes.stairs(np.histogram(values - np.rint(values), bins, density=True)[0], bins, label=name, linewidth=1.3)
+    axes.axhline(1, color="#7b8694", linestyle="--", linewidth=1)
+    caption = "Without peak locking, a component that spans several pixels follows the dashed line."
+    return finished(axes, "fractions", caption, "Sub-pixel displacements")
+
+
 def _with_unresolved(line: xr.Dataset) -> xr.Dataset:
     """The best estimate of the normal stresses, in the place of the corrected ones."""
     for name in ("R_uu", "R_vv"):
@@ -128,4 +139,4 @@ def _running_mean(series: xr.Dataset, point: xr.Dataset, name: str) -> Panel:
     axes.plot(count, np.cumsum(values) / count, label="running mean")
     axes.locator_params("x", integer=True)
     caption = f"At {place(point.x)}, {place(point.y)}. The band is the final sampling error, scaled to fewer samples."
-    return finished(axes, "convergence", caption)
+    return finished(axes, "convergence", caption, "Running mean")

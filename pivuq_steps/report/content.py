@@ -14,6 +14,8 @@ class Concern:
     topic: str
     cause: str
     remedy: str
+    figure: str = ""
+    """The name of the panel that shows the cause."""
 
 
 @dataclass
@@ -45,6 +47,8 @@ class Section:
     """The first row is the header."""
     values: dict[str, str] = field(default_factory=dict)
     """Single numbers, by their meaning."""
+    opens: bool = False
+    """Whether it stands at the top, beside the verdict. Only a subject's first section can."""
 
     def __bool__(self) -> bool:
         return bool(self.panels or self.table or self.values)

@@ -17,12 +17,14 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from matplotlib.transforms import blended_transform_factory
 from PIL import Image, WebPImagePlugin  # noqa: F401  # or saving would import every plugin
 
 from pivuq_steps.report.content import Panel
 from pivuq_steps.report.wording import unit
 
 WIDTH, HEIGHT, _DPI = 3.6, 2.7, 200  # inches; one column of a journal
+_LABEL_BELOW = 0.095  # of the figure's height; left to itself, matplotlib lays the ticks out twice to find this
 _INK = "#26303b"
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
@@ -85,6 +87,7 @@ def bars(xlabel: str, labels: Sequence[str]) -> Axes:
     """Axes with a named row for each label, at 0, 1, ... from the top."""
     axes, spare = plot(xlabel, ""), max(3 - len(labels), 0) / 2
     axes.set_position((0.33, 0.16, 0.63, 0.78))
+    axes.yaxis.set_label_coords(0, 0)  # it has none to place
     axes.set_yticks(range(len(labels)), [textwrap.fill(label, 16) for label in labels])
     axes.set_ylim(len(labels) - 0.4 + spare, -0.6 - spare)
     axes.grid(False, axis="y")
@@ -106,12 +109,25 @@ def finished(axes: Axes, name: str, caption: str, title: str = "") -> Panel:
     if labels := axes.get_legend_handles_labels()[1]:
         columns = 2 if max(map(len, labels)) > 12 else 3
         axes.legend(loc="lower right", bbox_to_anchor=(1.02, 1), ncols=columns, borderaxespad=0, labelspacing=0.2)
-    canvas = cast(FigureCanvasAgg, axes.figure.canvas)
-    canvas.draw()
-    image, png, webp = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB"), BytesIO(), BytesIO()
+    canvas_of(axes).draw()
+    return panel_of(pixels_of(axes), name, title or axes.get_ylabel(), caption)
+
+
+def canvas_of(axes: Axes) -> FigureCanvasAgg:
+    return cast(FigureCanvasAgg, axes.figure.canvas)
+
+
+def pixels_of(axes: Axes) -> Image.Image:
+    """What has been drawn so far on the figure of `axes`."""
+    return Image.fromarray(np.asarray(canvas_of(axes).buffer_rgba())).convert("RGB")
+
+
+def panel_of(image: Image.Image, name: str, title: str, caption: str, *, quality: int = 85) -> Panel:
+    """`quality` is that of the page's copy. The PNG file loses nothing."""
+    png, webp = BytesIO(), BytesIO()
     image.save(png, "png", compress_level=1, dpi=(_DPI, _DPI))
-    image.save(webp, "webp", quality=85, method=0)
-    return Panel(name, title or axes.get_ylabel(), caption, png.getvalue(), webp.getvalue())
+    image.save(webp, "webp", quality=quality, method=0)
+    return Panel(name, title, caption, png.getvalue(), webp.getvalue())
 
 
 def axes_in(box: tuple[float, float, float, float], xlabel: str, ylabel: str) -> Axes:
@@ -119,4 +135,7 @@ def axes_in(box: tuple[float, float, float, float], xlabel: str, ylabel: str) ->
     axes = FigureCanvasAgg(Figure((WIDTH, HEIGHT), _DPI)).figure.add_axes(box, xlabel=xlabel, ylabel=ylabel)
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
+    axes.xaxis.set_label_coords(
+        0.5, box[1] - _LABEL_BELOW, blended_transform_factory(axes.transAxes, axes.figure.transFigure)
+    )
     return axes

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -12,7 +13,7 @@ from matplotlib.image import AxesImage
 from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from pivuq_steps.report.content import Panel
-from pivuq_steps.report.drawing import HEIGHT, WIDTH, axes_in, finished, positions
+from pivuq_steps.report.drawing import HEIGHT, WIDTH, axes_in, canvas_of, panel_of, pixels_of, positions
 from pivuq_steps.report.sampling import finite
 from pivuq_steps.report.wording import capital, number, unit
 
@@ -51,34 +52,43 @@ def mapped(field: xr.DataArray, name: str, title: str, *, spread: bool = False, 
 
     (y, y_unit), (x, x_unit) = (positions(field[dim]) for dim in field.dims)
     labels = f"{field.dims[1]} ({x_unit})", f"{field.dims[0]} ({y_unit})"
-    axes, image, bar = _frame((*_edges(x, y), *_edges(y, x)), *labels, "max" if spread else "both")
+    axes, image, bar, blank = _frame((*edges(x, y), *edges(y, x)), *labels, "max" if spread else "both")
     with image.callbacks.blocked():
         image.set(data=factor * field.values.astype(float), cmap=colours, norm=Normalize(factor * low, factor * high))
     bar.update_normal(image)
     bar.locator, bar.formatter = MaxNLocator(5, steps=_STEPS), ScalarFormatter()
     bar.set_label(label)
     axes.set_title(title)
-    return [finished(axes, name, "", title)]
+    canvas_of(axes).restore_region(blank)
+    for artist in (image, *axes.spines.values(), axes.title, bar.ax):
+        axes.draw_artist(artist)
+    return [panel_of(pixels_of(axes), name, title, "")]
 
 
 @lru_cache(maxsize=2)
 def _frame(
     extent: tuple[float, float, float, float], xlabel: str, ylabel: str, extend: str
-) -> tuple[Axes, AxesImage, Colorbar]:
-    """Axes and a colour bar for all maps on one grid, since making them takes longer than drawing them."""
+) -> tuple[Axes, AxesImage, Colorbar, Any]:
+    """Axes and a colour bar for all maps on one grid, and the picture of the empty axes, on which each is drawn.
+
+    Making the axes and drawing their ticks takes longer than drawing a map.
+    """
     shape = np.clip((extent[3] - extent[2]) / (extent[1] - extent[0]), 0.2, 3) * WIDTH / HEIGHT
     width = min(_WIDEST, _TALLEST / shape)
-    left, height = 0.15 + (_WIDEST - width) / 2, width * shape
+    left, height = 0.165 + (_WIDEST - width) / 2, width * shape
     axes = axes_in((left, 0.53 - height / 2, width, height), xlabel, ylabel)
     axes.xaxis.set_major_locator(MaxNLocator(max(round(8 * width), 2), steps=_STEPS))
     axes.set_facecolor("#c9ced6")
-    image = axes.imshow([[0]], origin="lower", extent=extent, aspect="auto", interpolation="nearest")
+    image = axes.imshow([[np.nan]], origin="lower", extent=extent, aspect="auto", interpolation="nearest")
+    canvas_of(axes).draw()
+    blank = canvas_of(axes).copy_from_bbox(axes.figure.bbox)
     tall = max(height, 0.45)
     place = axes.figure.add_axes((left + width + 0.018, 0.53 - tall / 2, 0.026, tall))
     bar = axes.figure.colorbar(image, place, extend=extend)
-    return axes, image, bar
+    return axes, image, bar, blank
 
 
-def _edges(centres: np.ndarray, others: np.ndarray) -> tuple[float, float]:
+def edges(centres: np.ndarray, others: np.ndarray) -> tuple[float, float]:
+    """The outer ends of a row of cells. A single cell is as wide as those along the other axis."""
     step = next((along[1] - along[0] for along in (centres, others) if along.size > 1), 1)
     return centres[0] - step / 2, centres[-1] + step / 2

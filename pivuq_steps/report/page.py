@@ -14,6 +14,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from pivuq_steps.io.paths import relative_name
 from pivuq_steps.report.content import Facts, Subject
 from pivuq_steps.report.paragraph import paragraphs, references
+from pivuq_steps.report.pointers import point_to_figures
 from pivuq_steps.report.wording import capital, counted, typeset
 
 _KINDS = {"cases": "case", "multi_dt": "multi-Δt group", "bos": "BOS measurement"}
@@ -24,6 +25,7 @@ def save(subject: Subject, folder: Path) -> None:
     """Write a subject's figures, and all that the page needs of it, in place of what `folder` holds."""
     shutil.rmtree(folder, ignore_errors=True)
     folder.mkdir(parents=True)
+    point_to_figures(subject)
     content = asdict(subject)
     for panel in (panel for section in content["sections"] for panel in section["panels"]):
         if png := panel.pop("png"):
@@ -61,6 +63,8 @@ def page(folders: Sequence[Path], *, home: Path, title: str, version: str) -> st
 def _loaded(folder: Path, home: Path) -> Facts:
     subject = json.loads((folder / _SECTION).read_text(encoding="utf-8"))
     anchor = f"{subject['kind']}-{quote(subject['name'], safe='').replace('%', '~')}"
+    panels = (panel for section in subject["sections"] for panel in section["panels"])
+    subject["titles"] = {panel["name"]: panel["title"] for panel in panels}
     return subject | {"id": anchor, "folder": relative_name(folder, home)}
 
 

@@ -154,5 +154,5 @@ def _concerns(facts: Facts, raised: set[str]) -> Iterator[Concern]:
         )
     if skipped := facts["skipped"]:
         reasons = [f"Pair {pair}: {reason.rstrip('.')}." for pair, reason in list(skipped.items())[:3]]
-        more = [f"{len(skipped) - 3:,} more are listed in displacement.zarr."] * (len(skipped) > 3)
+        more = [f"{len(skipped) - 3:,} more are listed under Provenance."] * (len(skipped) > 3)
         yield Concern("skipped pairs", " ".join(reasons + more), "Restore those files, and run again.")

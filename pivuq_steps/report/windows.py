@@ -2,6 +2,7 @@
 
 import numpy as np
 import xarray as xr
+from matplotlib.ticker import NullLocator
 
 from pivuq_steps.displacement.sizes import Window, in_words, sides
 from pivuq_steps.report.content import Section
@@ -25,11 +26,13 @@ def windows_section(curves: xr.Dataset | None, window: Window, *, chosen: bool) 
     for name, (label, colour) in _CURVES.items():
         axes.plot(sizes, curves[name].where(curves[name] > 0), "o-", color=colour, label=label)
     axes.axvline(np.sqrt(np.prod(sides(window))), color="#7b8694", linestyle="--", linewidth=1)
-    axes.set(xscale="log", yscale="log", ylim=(np.nanmin(total) / 5, np.nanmax(total) * 1.5))
-    axes.set_xticks(sizes, list(map(str, sizes)))
-    axes.set_xticks([], minor=True)
-    for set_formatter in (axes.yaxis.set_major_formatter, axes.yaxis.set_minor_formatter):
-        set_formatter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in "125" else "")
+    low, high = np.nanmin(total) / 5, np.nanmax(total) * 1.5
+    axes.set(xscale="log", yscale="log", ylim=(low, high))
+    decades = 10.0 ** np.arange(np.floor(np.log10(low)), np.ceil(np.log10(high)))
+    levels = [level for level in np.outer(decades, [1, 2, 5]).ravel() if low <= level <= high]
+    for axis, ticks in ((axes.xaxis, sizes), (axes.yaxis, levels)):
+        axis.set_minor_locator(NullLocator())
+        axis.set_ticks(ticks, [f"{tick:g}" for tick in ticks])
 
     best = int(np.nanargmin(total))
     note = f"The error is least at {sizes[best]} px, where it is {number(total[best], 'px')} per component. "

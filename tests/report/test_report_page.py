@@ -31,7 +31,7 @@ pytestmark = pytest.mark.xdist_group("report")
 def results(tmp_path_factory):
     folder = tmp_path_factory.mktemp("report")
     output = folder / "results/report/cases" / NAME
-    stores, settings = case("imported", source="imported")
+    stores, settings = case("imported", source="imported", pairs=20)
     stores["displacement"].attrs["skipped"] = json.dumps({"3": TEXT})
     average = steps.spatial_average(stores["fields"], steps.ErrorCorrelation.from_lags([1]))
     stores["averages"] = average.expand_dims("region").assign_coords(region=np.array([TEXT], object))
@@ -91,6 +91,14 @@ def test_the_provenance_has_digests_versions_seeds_and_skipped_pairs(results):
     for words in (hashlib.sha256(CHECKSUMS).hexdigest(), "3 input files", f"numpy {np.__version__}", "seed 7"):
         assert words in text
     assert "<dt>skipped pairs</dt><dd>3</dd>" in text
+
+
+def test_the_verdict_is_printed_once_and_its_warnings_lead_to_figures(results, browser):
+    folders = [results / "report/cases" / NAME]
+    assert page(folders * 2, home=results, title="", version="1").count("nothing here tests them") == 2
+    visit(browser, results / "report.html")
+    browser.find_element("css selector", ".concerns a").click()
+    assert browser.find_element("css selector", "figure:target img").get_attribute("title") == "convergence.png"
 
 
 def test_fifty_cases_start_as_one_line_each(results):

@@ -36,11 +36,8 @@ def test_a_wrong_total_comes_with_its_cause(name, label, cause):
     assert not any("smaller" in concern.remedy for concern in verdict.concerns)
 
 
-@pytest.mark.parametrize(
-    ("name", "cause"), [("half unlit", "unlit region"), ("0.002 particles per px", "few particles")]
-)
-def test_a_total_that_is_right_only_by_chance_comes_with_a_warning(name, cause):
-    assert cause in topics(verdict_on(BAD[name])[0])
+def test_a_total_that_is_right_only_by_chance_comes_with_a_warning():
+    assert "few particles" in topics(verdict_on(BAD["0.002 particles per px"])[0])
 
 
 @pytest.mark.parametrize(

@@ -92,9 +92,10 @@ def test_the_demos_report_works_in_a_browser(demo):
             assert problems(browser) == []
         assert browser.execute_script("return document.images.length") == len(figures(demo)) > 50
         rows = browser.execute_script("return [...document.querySelectorAll('.overview tr')].map(row => row.innerText)")
+        in_full = browser.execute_script("return document.querySelector('#cases-wake .verdict').innerText")
     verdicts = {row.split()[0]: row for row in rows}
     ratio = float(result(demo, "wake", "calibration").total_rms_ratio.loc[PROPAGATED])
-    assert f"they are {ratio:#.3g} times" in verdicts["wake"]
+    assert f"they are {ratio:#.3g} times" in in_full
     for name, label in {"wake": "Passed", "dt10": "Not checked", "jet": "Corrected", "ball": "Converged"}.items():
         assert label in verdicts[name]
 

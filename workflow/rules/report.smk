@@ -1,5 +1,27 @@
 SUBJECTS = [f"report/{kind}/{name}" for kind in ("cases", "multi_dt", "bos") for name in getattr(campaign, kind)]
 
+ask_for("cases/{case}/snapshot.zarr", when=lambda case: campaign.report and plan.has_images(case))
+
+
+rule snapshot:
+    """A frame of one of the first pairs, and a close-up of that pair before and after dewarping."""
+    input:
+        DEMO_RECORDINGS,
+        measured_background(),
+        displacement="cases/{case}/displacement.zarr",
+    output:
+        directory("cases/{case}/snapshot.zarr"),
+    log:
+        "logs/{case}/snapshot.log",
+    resources:
+        mem_mb=memory(plan, "images"),
+        runtime=runtime(plan, "twin"),
+    params:
+        job=job_code("snapshot"),
+        layout=lambda w: image_layout(plan, w.case, SAMPLE),
+    run:
+        workers.run(locals())
+
 
 def subject_results(w):
     if w.kind == "cases":

@@ -4,6 +4,7 @@ const zoom = document.getElementById("zoom");
 
 function enlarge(image) {
   zoom.replaceChildren(image.parentElement.cloneNode(true));
+  zoom.firstChild.removeAttribute("id");
   zoom.showModal();
 }
 
@@ -14,7 +15,8 @@ function openAll(open) {
 
 function reveal(hash) {
   const target = document.getElementById(hash.slice(1));
-  if (subjects.includes(target)) target.open = true;
+  const subject = target?.closest(".subject");
+  if (subject) subject.open = true;
 }
 
 toggle.onclick = () => openAll(toggle.textContent === "Open all");
