@@ -27,6 +27,8 @@ __all__ = [  # noqa: F405
     "diagnose",
     "divergence",
     "evaluate",
+    "find_marks",
+    "fit_camera",
     "fit_snr_model",
     "image_matching",
     "moment_of_correlation",

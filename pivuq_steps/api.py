@@ -5,6 +5,8 @@ from pivuq_steps.bos.reconstruction import Reconstruction
 from pivuq_steps.bos.steps import reconstruct_density
 from pivuq_steps.calibration.diagnostics import diagnose
 from pivuq_steps.calibration.steps import calibrate
+from pivuq_steps.cameras.finding import find_marks
+from pivuq_steps.cameras.fitting import fit_camera
 from pivuq_steps.choice.steps import choose_windows
 from pivuq_steps.displacement.alignment import check_alignment
 from pivuq_steps.displacement.background import background, without_background

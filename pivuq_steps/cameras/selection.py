@@ -96,8 +96,10 @@ def _polynomials(plain: Adjustment) -> list[Adjustment]:
     depths = len(np.unique(plain.seen.image))
     z_degrees = [0] if not plain.model.depth else [1, 2] if depths > 3 else [1]
     models = [Polynomial(degree, z, (a, b, c)) for degree in range(2, _HIGHEST_DEGREE + 1) for z in z_degrees]
-    fits = []
+    fits, distinct = [], len(np.unique(plain.seen.identity))
     for model in sorted(models, key=lambda model: model.size):
+        if distinct < (model.degree + 1) * (model.degree + 2):  # two marks for each term of one plane
+            continue
         basis = np.nan_to_num(model.basis(plain.points).T)
         coefficients, _, rank, _ = np.linalg.lstsq(basis, plain.seen.pixels.T, rcond=1e-9)
         if rank == basis.shape[1] and len(basis) >= 1.5 * rank:

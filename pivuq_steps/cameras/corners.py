@@ -1,0 +1,74 @@
+"""Finding the corners of a checkerboard, as the saddles of its brightness. A part of the board is enough."""
+
+import numpy as np
+from scipy import ndimage
+
+from pivuq_steps.cameras.lattice import Grid, Spots, grid_of, largest_lattice
+
+_RING = np.exp(2j * np.pi * np.arange(24) / 24)
+
+
+def checker_corners(image: np.ndarray) -> Grid:
+    """The largest lattice of saddles, which are sought in ever smaller copies for the sake of blurred boards."""
+    best, small, shrink = Grid(np.empty((0, 2)), np.empty((0, 2))), image, 1
+    while min(small.shape) >= 64:
+        spots = _saddles(small)
+        if len(found := grid_of(spots, largest_lattice(spots))) > len(best):
+            best = Grid(found.places, (found.pixels + 0.5) * shrink - 0.5)
+        rows, columns = (size // 2 for size in small.shape)
+        small, shrink = small[: 2 * rows, : 2 * columns].reshape(rows, 2, columns, 2).mean((1, 3)), 2 * shrink
+    if len(best) < 6:
+        return best
+    sides = np.linalg.svd(best.cell(best.places), compute_uv=False)[:, 1]
+    return sharpened(image, best, np.clip(sides / 8, 1.0, 8.0))
+
+
+def _saddles(image: np.ndarray) -> Spots:
+    smooth = ndimage.gaussian_filter(image, 1.5)
+    by_y, by_x = np.gradient(smooth)
+    (xy, xx), yy = np.gradient(by_x), np.gradient(by_y, axis=0)
+    strength = np.sqrt(np.maximum(xy**2 - xx * yy, 0))
+    peaks = (strength == ndimage.maximum_filter(strength, 5)) & (strength > 0.05 * strength.max())
+    rows, columns = np.nonzero(peaks)
+    pixels = np.stack([columns, rows], -1).astype(float)
+    kept = _is_crossing(smooth, pixels, np.full(len(pixels), 4.0))
+    tone = np.stack([(xx - yy)[rows, columns], 2 * xy[rows, columns]], -1)
+    return Spots(pixels[kept], np.tile(np.eye(2), (kept.sum(), 1, 1)), tone[kept])
+
+
+def _is_crossing(image: np.ndarray, pixels: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """Whether a ring around each pixel is bright and dark twice, and alike on opposite sides."""
+    ring = pixels[:, :1] + 1j * pixels[:, 1:] + radii[:, None] * _RING
+    power = np.abs(np.fft.rfft(ndimage.map_coordinates(image, [ring.imag, ring.real], order=1, mode="nearest"))) ** 2
+    return (power[:, 2] > 2 * power[:, 1::2].sum(1)) & (power[:, 2] > power[:, 4::2].sum(1))
+
+
+def sharpened(image: np.ndarray, grid: Grid, widths: np.ndarray) -> Grid:
+    """Each corner at the saddle of the image blurred by a Gaussian of its width in px. Those that have none go."""
+    pixels = np.array([_saddle(image, pixel, width) for pixel, width in zip(grid.pixels, widths, strict=True)])
+    kept = np.isfinite(pixels[:, 0])
+    kept[kept] = _is_crossing(image, pixels[kept], 1.5 * widths[kept] + 0.5)
+    return Grid(grid.places[kept], pixels[kept]).without_strays()
+
+
+def _saddle(image: np.ndarray, start: np.ndarray, width: float) -> np.ndarray:
+    """By Newton's method. The blur is that of a window which moves with the estimate, so nothing is interpolated."""
+    pixel, reach = start.copy(), int(np.ceil(4 * width))
+    for _ in range(10):
+        column, row = np.round(pixel).astype(int)
+        if min(column, row, image.shape[1] - 1 - column, image.shape[0] - 1 - row) < reach:
+            break
+        patch = image[row - reach : row + reach + 1, column - reach : column + reach + 1]
+        x, y = (np.arange(-reach, reach + 1) + np.array([[column], [row]]) - pixel[:, None]) / width
+        across, down = (np.exp(-t * t / 2) * [np.ones_like(t), t, t * t - 1] for t in (x, y))
+        slopes = across @ (patch - patch.mean()).T @ down.T  # [i, j] is the i-th derivative by x and the j-th by y
+        curvature = np.array([[slopes[2, 0], slopes[1, 1]], [slopes[1, 1], slopes[0, 2]]])
+        if np.linalg.det(curvature) >= 0:
+            break
+        step = -width * np.linalg.solve(curvature, [slopes[1, 0], slopes[0, 1]])
+        pixel += step / max(1, np.hypot(*step) / width)
+        if np.hypot(*(pixel - start)) > 2 * width + 1:
+            break
+        if np.hypot(*step) < 2e-3:
+            return pixel
+    return np.full(2, np.nan)

@@ -1,0 +1,57 @@
+"""Telling the two levels of a dotted plate apart. The dots of one lie amid those of the other."""
+
+import numpy as np
+
+from pivuq_steps.cameras.dots import centred, dot_lattice
+from pivuq_steps.cameras.lattice import Grid, Numbered, Spots, grid_of, grown
+
+_DIAGONALS = np.array([[1, 1], [1, -1]])
+
+
+def dot_levels(image: np.ndarray, levels: int | None) -> list[Grid]:
+    """The dots of each level, numbered alike: the second's places end in a half. Without `levels`, as many as show."""
+    spots, numbered, bright = dot_lattice(image)
+    if len(numbered) < 6:
+        return [grid_of(spots, numbered)]
+    first = centred(bright, spots, numbered)
+    if levels == 1 or len(first) < 6:
+        return [first]
+    second = _amid(spots, numbered, bright)
+    # Seen head-on, both levels form one lattice along the diagonals.
+    if second is None and (levels == 2 or _alternates(first)):
+        middle = first.nearest(first.pixels.mean(0))
+        cell = _DIAGONALS @ first.cell(first.places[[middle]])[0]
+        numbered = grown(spots, int(spots.tree.query(first.pixels[middle])[1]), cell)
+        if len(numbered) >= 4 and (second := _amid(spots, numbered, bright)) is not None:
+            first = centred(bright, spots, numbered)
+    return [first] if second is None else [first, second]
+
+
+def _amid(spots: Spots, numbered: Numbered, bright: np.ndarray) -> Grid | None:
+    """A second lattice of like dots within the cells of the first."""
+    first, own = grid_of(spots, numbered), list(numbered.values())
+    others = np.setdiff1d(np.arange(len(spots.pixels)), own)
+    places = first.to_places(spots.pixels[others])
+    inside = np.array([(i, j) in numbered and (i + 1, j + 1) in numbered for i, j in np.floor(places).tolist()], bool)
+    ratio = spots.area[others] / np.median(spots.area[own])
+    amid = inside & (np.abs(places % 1 - 0.5) < 0.42).all(1) & (ratio > 0.4) & (ratio < 2.5)
+    if amid.sum() < max(2, 0.2 * len(own)):
+        return None
+    others, places = others[amid], places[amid]
+    seed = np.argmin(np.hypot(*(places % 1 - np.median(places % 1, 0)).T))
+    second = grown(spots, int(others[seed]), first.cell(places[[seed]])[0])
+    if len(second) < max(4, 0.3 * len(own)) or set(second.values()) & set(own):
+        return None
+    return centred(bright, spots, second).moved(np.floor(places[seed]) + 0.5)
+
+
+def _alternates(grid: Grid) -> bool:
+    """Whether every other dot is displaced against the rest, by far more than the dots scatter."""
+    misses = grid.pixels - grid.to_pixels(grid.places)
+    sign = np.where(grid.places.sum(1) % 2, 1.0, -1.0)
+    pattern = sign[:, None] * np.column_stack([np.ones(len(grid)), grid.places - grid.places.mean(0)])
+    smooth = grid.to_pixels.basis(grid.places)
+    pattern -= smooth @ np.linalg.lstsq(smooth, pattern)[0]
+    explained = pattern @ np.linalg.lstsq(pattern, misses)[0]
+    size, rest = (explained**2).sum(), ((misses - explained) ** 2).sum()
+    return len(grid) >= 12 and size / 6 > 20 * rest / len(grid) and size / len(grid) > 0.05**2
