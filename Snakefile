@@ -7,6 +7,7 @@ sys.path.insert(0, workflow.basedir)  # a checkout works without being installed
 
 
 include: "workflow/rules/common.smk"
+include: "workflow/rules/cameras.smk"
 include: "workflow/rules/displacement.smk"
 include: "workflow/rules/dewarp.smk"
 include: "workflow/rules/calibration.smk"
@@ -26,6 +27,7 @@ rule all:
     default_target: True
     input:
         [path for case in cases for path in CASE_RESULTS[case]],
+        expand("cameras/{name}.zarr", name=campaign.cameras),
         expand("multi_dt/{name}.zarr", name=campaign.multi_dt),
         expand("bos/{name}.zarr", name=campaign.bos),
         ["report.html"] if campaign.report else [],

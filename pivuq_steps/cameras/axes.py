@@ -65,7 +65,9 @@ def from_origin(levels: list[Grid], origin: Sequence[float], shape: tuple[int, .
     own = min(range(len(levels)), key=lambda level: misses[level][0])
     if misses[own][0] > (0.35 if len(levels) == 1 else 0.25):
         marks = np.vstack([grid.pixels for grid in levels])
-        nearest = " and ".join(str(mark.round().astype(int).tolist()) for mark in marks[np.argsort(np.hypot(*(marks - pixel).T))[:2]])
+        nearest = " and ".join(
+            str(mark.round().astype(int).tolist()) for mark in marks[np.argsort(np.hypot(*(marks - pixel).T))[:2]]
+        )
         raise InputError(
             f"the origin {written} is not on a mark; the nearest that were found are at {nearest}. "
             "Give the column and then the row of the mark at x = y = 0."

@@ -133,6 +133,14 @@ class Camera:
         inside = (column >= -0.5) & (column <= self.shape[1] - 0.5) & (row >= -0.5) & (row <= self.shape[0] - 0.5)
         return inside & self._unfolded(points)
 
+    def pixel_sigma(self, points: ArrayLike) -> np.ndarray:
+        """The rms distance in px by which the projection of points [..., 3] is expected to err."""
+        values, vectors = np.linalg.eigh(self.covariance)
+        nudges = 1e-3 * (vectors * np.sqrt(np.maximum(values, 0))).T
+        here = self.project(points)
+        squares = sum((self.with_parameters(self.parameters + nudge).project(points) - here) ** 2 for nudge in nudges)
+        return 1e3 * np.sqrt(np.sum(squares, -1))
+
     def _slopes(self, points: np.ndarray, pixels: np.ndarray, directions: np.ndarray) -> list[np.ndarray]:
         step = 1e-6 * self.scaling.world_radius
         return [(self.project(points + step * direction) - pixels) / step for direction in directions]

@@ -86,7 +86,9 @@ def _markers(image: np.ndarray, dictionary: str, mirrored: bool) -> Markers:
     markers = {}
     for number, outline in zip([] if numbers is None else np.ravel(numbers), outlines, strict=True):
         column, row = outline.reshape(4, 2).T.astype(float)
-        markers[int(number)] = projection_matrix(_SQUARE.T, np.array([image.shape[1] - 1 - column if mirrored else column, row]))
+        markers[int(number)] = projection_matrix(
+            _SQUARE.T, np.array([image.shape[1] - 1 - column if mirrored else column, row])
+        )
     return markers
 
 

@@ -56,7 +56,9 @@ def centred(image: np.ndarray, spots: Spots, numbered: Numbered) -> Grid:
     """Where the centres of bright dots appear. A dot that the image's edge cuts is left out."""
     which = list(numbered.values())
     gaps = spots.tree.query(spots.pixels[which], 2)[0][:, 1]
-    pixels = np.array([_centroid(image, spots.pixels[i], spots.outline[i], gap) for i, gap in zip(which, gaps, strict=True)])
+    pixels = np.array(
+        [_centroid(image, spots.pixels[i], spots.outline[i], gap) for i, gap in zip(which, gaps, strict=True)]
+    )
     whole = np.isfinite(pixels[:, 0])
     grid = Grid(np.array(list(numbered), float)[whole], pixels[whole])
     if len(grid) < 6:
@@ -88,7 +90,11 @@ def _centroid(image: np.ndarray, centre: np.ndarray, outline: np.ndarray, gap: f
     if around.sum() < 4:
         around = radius > rim
     dark = plane @ np.linalg.lstsq(plane[around], grey[around])[0]
-    bright = plane @ np.linalg.lstsq(plane[core], grey[core])[0] if core.sum() > 30 else dark + (grey - dark)[radius < 1].max()
+    bright = (
+        plane @ np.linalg.lstsq(plane[core], grey[core])[0]
+        if core.sum() > 30
+        else dark + (grey - dark)[radius < 1].max()
+    )
     share = np.clip((grey - dark) / np.maximum(bright - dark, 1e-12), 0.12, 0.88) - 0.12
     share[radius > rim] = 0
     if least > 6:

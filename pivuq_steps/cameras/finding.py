@@ -14,10 +14,10 @@ from pivuq_steps.cameras.axes import Direction, axes_of, directions, from_origin
 from pivuq_steps.cameras.charuco import Board
 from pivuq_steps.cameras.corners import checker_corners
 from pivuq_steps.cameras.lattice import Grid
+from pivuq_steps.cameras.level_step import height_of_second_level
 from pivuq_steps.cameras.levels import dot_levels
 from pivuq_steps.cameras.marks import FEWEST_MARKS, marks_dataset
 from pivuq_steps.cameras.planes import Reference, linked, require_order
-from pivuq_steps.cameras.level_step import height_of_second_level
 from pivuq_steps.datasets.checks import require_choice
 from pivuq_steps.errors import DoubtfulResult, InputError, concerning
 
@@ -62,7 +62,7 @@ def find_marks(
     poses
         Images of the target held in any other poses. They show the lens where the planes do not.
     levels
-        1, or 2 for dots on a second level amid those of the first. Without it, the images tell.
+        Either 1, or 2 for dots on a second level amid those of the first. Without it, the images tell.
     level_step
         The distance in m between two levels. Several planes measure it; a single one is flat without it.
     origin_level
@@ -90,19 +90,19 @@ def find_marks(
 
     Examples
     --------
-    >>> from pivuq_steps import find_marks
-    >>> from pivuq_steps.synthetic import Optics, render_target
     >>> z = [-0.002, 0.0, 0.002]
     >>> images = [render_target(Optics(yaw=35), plane, "dots", pitch=0.004) for plane in z]
     >>> marks = find_marks(images, z, pitch=0.004, origin=[127, 127])
     >>> first = marks.where((marks.x == 0) & (marks.y == 0), drop=True)
-    >>> first.column.values.round().tolist()
-    [133.0, 127.0, 122.0]
+    >>> (first.column - 127.5).values.round().astype(int).tolist()
+    [6, 0, -6]
     """
     require_choice("kind", kind, "dots", "checkerboard", "charuco")
     origins = list(plane_origins or [None] * len(z))
     if not 0 < len(images) == len(z) == len(origins) or not pitch > 0 or not np.isfinite(z).all():
-        raise InputError(f"{len(images)} images have {len(z)} z and a pitch of {pitch}. Give each its z, and a pitch above 0.")
+        raise InputError(
+            f"{len(images)} images have {len(z)} z and a pitch of {pitch}. Give each its z, and a pitch above 0."
+        )
 
     def name(index: int) -> str:
         return names[index] if index < len(names) else f"image {index + 1}"
@@ -162,7 +162,9 @@ def find_marks(
         if _is_enough([grid]):
             parts.append(_marks(grid, pitch, 0.0, index, False, 0))
         else:
-            message = f"{name(index)} shows only {len(grid)} marks, and is left out. Replace it, or take it off the list."
+            message = (
+                f"{name(index)} shows only {len(grid)} marks, and is left out. Replace it, or take it off the list."
+            )
             warnings.warn(message, DoubtfulResult, stacklevel=2)
     marks = xr.concat(parts, "mark").assign(picture=_picture(planes[first]))
     return marks.assign_attrs(
@@ -204,7 +206,7 @@ def _is_enough(grids: list[Grid]) -> bool:
 def _enough(grids: list[Grid], kind: str, levels: int | None) -> list[Grid]:
     if not _is_enough(grids):
         raise InputError(
-            f"only {sum(map(len, grids))} marks of a target of the kind \"{kind}\" were found, and it takes "
+            f'only {sum(map(len, grids))} marks of a target of the kind "{kind}" were found, and it takes '
             f'{FEWEST_MARKS} in three rows and columns. Check "kind", and that the target is lit and in focus.'
         )
     if kind == "dots" and levels == 2 and len(grids) == 1:
@@ -220,6 +222,8 @@ def _marks(grid: Grid, pitch: float, z: float, image: int, placed: bool, level: 
 def _picture(image: np.ndarray) -> xr.DataArray:
     shrink = -(-max(image.shape) // _PICTURE)
     dims = ("picture_row", "picture_column")
-    whole = xr.DataArray(image, {dim: np.arange(size, dtype=float) for dim, size in zip(dims, image.shape, strict=True)}, dims)
+    whole = xr.DataArray(
+        image, {dim: np.arange(size, dtype=float) for dim, size in zip(dims, image.shape, strict=True)}, dims
+    )
     small = whole.coarsen(dict.fromkeys(dims, shrink), boundary="trim").reduce(np.mean)
     return small.assign_attrs(long_name="the target in the origin's plane", units="1")

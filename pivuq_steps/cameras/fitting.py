@@ -9,6 +9,7 @@ import xarray as xr
 
 from pivuq_steps.cameras.adjustment import Sightings
 from pivuq_steps.cameras.camera import Camera, Scaling
+from pivuq_steps.cameras.checks import check_geometry, check_residuals, require_enough
 from pivuq_steps.cameras.covariance import covariance_of
 from pivuq_steps.cameras.marks import marks_dataset, pixels_of, points_of, shape_of
 from pivuq_steps.cameras.selection import best_adjustment
@@ -23,24 +24,68 @@ def fit_camera(
     sigma_pitch: float = 0.0,
     sigma_z: float = 0.0,
 ) -> xr.Dataset:
-    """Fit the mapping from the world to a camera's image, with its covariance."""
+    """Fit the mapping from the world to a camera's image, with its covariance.
+
+    Parameters
+    ----------
+    marks
+        From `find_marks`, or any dataset with ``x``, ``y`` and ``z`` in m and ``column`` and ``row`` in px along one
+        dimension. x points right, y up and z towards the cameras. Outlying marks are rejected.
+    model
+        A pinhole with lens distortion, or Soloff's polynomial. "auto" takes the simplest that predicts left-out marks
+        as well as any.
+    behind
+        Whether the camera looks from negative z.
+    sigma_pitch
+        The standard uncertainty of the target's pitch, as a share of it.
+    sigma_z
+        That of each plane's z, in m.
+
+    Returns
+    -------
+    xarray.Dataset
+        The marks, with ``used``, ``residual_column``, ``residual_row``, and ``left_out_column`` and ``left_out_row``
+        from a fit without that mark, all in px; and the mapping's ``parameters`` and their ``covariance``. The
+        attributes ``model``, ``description`` and ``left_out_rms`` tell what was chosen, and how good it is.
+
+    References
+    ----------
+    Soloff S M, Adrian R J and Liu Z-C (1997) Distortion compensation for generalized stereoscopic particle image
+    velocimetry. Meas. Sci. Technol. 8, 1441–1454. https://doi.org/10.1088/0957-0233/8/12/008
+
+    Zhang Z (2000) A flexible new technique for camera calibration. IEEE Trans. Pattern Anal. Mach. Intell. 22,
+    1330–1334. https://doi.org/10.1109/34.888718
+
+    Examples
+    --------
+    >>> z = [-0.002, 0.002]
+    >>> images = [render_target(Optics(yaw=35, distortion=-0.03), plane) for plane in z]
+    >>> camera = fit_camera(find_marks(images, z, pitch=0.004))
+    >>> camera.left_out_rms < 0.05, round(camera.viewing_angle)
+    (True, 35)
+    """
     require_choice("model", model, "auto", "pinhole", "polynomial")
     require(marks, "the marks", "x", "y", "z", "column", "row")
     given = {name: marks[name].values for name in ("image", "placed", "level") if name in marks}
-    marks = marks_dataset(points_of(marks), pixels_of(marks), None, **given).assign_attrs(marks.attrs)
+    picture = {"picture": marks["picture"]} if "picture" in marks else {}
+    marks = marks_dataset(points_of(marks), pixels_of(marks), None, **given).assign(picture).assign_attrs(marks.attrs)
+    require_enough(marks)
     scaling = _scaling(marks)
     seen = _sightings(marks, scaling)
     fit, used, scores = best_adjustment(seen, model, behind, 1 / scaling.image_radius)
+    check_residuals(scores[str(fit.model)], used)
     origin = scaling.points(np.zeros((1, 3)))[:, 0]
     covariance = covariance_of(fit, origin, sigma_pitch, sigma_z / scaling.world_radius)
     parameters = np.pad(fit.parameters, (0, len(covariance) - fit.model.size))
-    camera = Camera(fit.model, scaling, parameters, covariance, shape_of(marks), points_of(marks))
+    z = marks["z"].values + fit.target[0] * scaling.world_radius * seen.raised
+    marks = marks.assign(z=marks["z"].copy(data=z))
+    camera = Camera(fit.model, scaling, parameters, covariance, shape_of(marks), points_of(marks)[marks["placed"]])
+    view = check_geometry(camera, behind) if camera.knows_depth else {}
 
     residuals = replace(fit, seen=seen).residuals * scaling.image_radius
     left_out = residuals.copy()
     left_out[:, used] = fit.left_out * scaling.image_radius
     result = marks.assign(
-        z=marks["z"].copy(data=marks["z"].values + fit.target[0] * scaling.world_radius * seen.raised),
         used=("mark", used, {"long_name": "whether the fit uses the mark", "units": "1"}),
         parameters=("parameter", parameters, {"long_name": "parameters of the mapping", "units": "1"}),
         covariance=(("parameter", "other_parameter"), covariance, {"long_name": "their covariance", "units": "1"}),
@@ -50,6 +95,7 @@ def fit_camera(
         about = {"long_name": f"found {name} less that of a fit without this mark", "units": "px"}
         result[f"left_out_{name}"] = "mark", left_out[axis], about
     return result.assign_attrs(
+        view,
         model=fit.model.kind,
         description=str(fit.model),
         form=camera.form,

@@ -19,7 +19,7 @@ def height_of_second_level(
     if measured is not None:
         if step is not None and abs(abs(measured) - step) > 0.25 * step:
             raise InputError(
-                f"by the planes' z, the levels are {abs(measured) / step:.2g} times as far apart as \"level_step\" "
+                f'by the planes\' z, the levels are {abs(measured) / step:.2g} times as far apart as "level_step" '
                 'says. Correct it or the "z", or leave it out to have it measured.'
             )
         side = np.sign(measured)

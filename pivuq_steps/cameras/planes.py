@@ -46,7 +46,9 @@ class Reference:
         shared = KDTree(self.grid.places).query(seen)[0] < 0.75
         shared &= KDTree(self.grid.pixels).query(other.pixels)[0] < np.linalg.norm(self._cell, axis=1).max()
         if shared.sum() < 4:
-            raise InputError("its marks lie in another part of the image than those of the origin's plane. Check the file.")
+            raise InputError(
+                "its marks lie in another part of the image than those of the origin's plane. Check the file."
+            )
         offsets, moves = seen[shared] - self.middle, other.places[shared] - seen[shared]
         centred = offsets - offsets.mean(0)
         growth = (centred * moves).sum() / (centred**2).sum()
@@ -128,7 +130,7 @@ def linked(reference: Reference, stack: Stack, depths: np.ndarray, names: list[s
             own = reference.parallax(stack[index][0]).shift / depths[index]
             if slope is not None and np.hypot(*(own - slope)) > 0.1 + 0.1 * np.hypot(*slope):
                 raise InputError(
-                    "its marks are not in line with those of the other planes. Check the \"z\" and any \"origin\" of "
+                    'its marks are not in line with those of the other planes. Check the "z" and any "origin" of '
                     "each, and that the target was moved along z alone."
                 )
             slope = own

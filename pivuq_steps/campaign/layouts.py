@@ -50,6 +50,11 @@ def table_layout(plan: Plan, case: str, batch: str) -> Layout:
     return _layout(plan, case, batch, files) | {"fields": fields}
 
 
+def camera_layout(plan: Plan, camera: str) -> Layout:
+    """Of a camera's planes, poses and points."""
+    return _stamped(plan, {kind: list(map(str, paths)) for kind, paths in plan.camera_files[camera].items()})
+
+
 def screened_case(plan: Plan, case: str) -> dict[str, Any]:
     """What the screening needs to know, with a name for each pair."""
     recording, settings = plan.recordings[case], plan.campaign.cases[case]
@@ -73,13 +78,19 @@ def table_settings(plan: Plan, case: str) -> dict[str, Any]:
 
 
 def _layout(plan: Plan, case: str, batch: str | None, files: Mapping[str, list[str]]) -> Layout:
-    settings, start = plan.campaign.cases[case], str(plan.folder.path)
-    stamps = [] if plan.folder.generated else [_stamp(path) for paths in files.values() for path in paths]
+    settings = plan.campaign.cases[case]
     return {
         "first": plan.members(batch).start,
         "shape": list(plan.recordings[case].shape or ()),
         "polygons": settings.mask if isinstance(settings.mask, list) else [],
         "roi": settings.roi and settings.roi.model_dump(),
+    } | _stamped(plan, files)
+
+
+def _stamped(plan: Plan, files: Mapping[str, list[str]]) -> Layout:
+    start = str(plan.folder.path)
+    stamps = [] if plan.folder.generated else [_stamp(path) for paths in files.values() for path in paths]
+    return {
         "files": {kind: [_name(path, start) for path in paths] for kind, paths in files.items() if paths},
         "stamps": hashlib.sha256(repr(stamps).encode()).hexdigest()[:16],
     }

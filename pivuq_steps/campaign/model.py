@@ -15,6 +15,7 @@ from pydantic import (
 )
 
 from pivuq_steps.bos.setup import Setup
+from pivuq_steps.campaign.camera import CameraSettings
 from pivuq_steps.campaign.case import Case, File, Name
 from pivuq_steps.campaign.evaluation import Evaluation
 from pivuq_steps.errors import InputError, concerning
@@ -175,8 +176,10 @@ class Campaign(Settings):
 
     output: File = "results"
     """The folder for the results."""
-    cases: Annotated[dict[Name, Case], Field(min_length=1)]
-    """The recordings by name, or the file of a [sample sheet](#sample-sheets)."""
+    cameras: dict[Name, CameraSettings] = {}
+    """[Calibrated cameras](cameras.md), by name."""
+    cases: dict[Name, Case] = {}
+    """The recordings by name, or the file of a [sample sheet](#sample-sheets). Required, unless there are cameras."""
     evaluation: Evaluation = Evaluation()
     dewarp: Dewarp = Dewarp()
     uncertainty: Uncertainty = Uncertainty()
@@ -204,13 +207,22 @@ class Campaign(Settings):
             tied.update(*(group.members for group in self.multi_dt.values() if tied.intersection(group.members)))
         return [name for name in self.cases if name in tied and self.cases[name].vectors is None]
 
-    @field_validator("cases", "multi_dt", "bos")
+    @field_validator("cameras", "cases", "multi_dt", "bos")
     @classmethod
     def _distinct_folders(cls, named: dict[str, Any]) -> dict[str, Any]:
         for name, count in Counter(name.casefold() for name in named).items():
             if count > 1:
                 raise InputError(f'two are called "{name}" but for letter case, which some disks ignore. Rename one')
         return named
+
+    @model_validator(mode="after")
+    def _has_work(self) -> Self:
+        if not self.cases and (not self.cameras or self.multi_dt or self.bos):
+            given = "cases" in self.model_fields_set
+            raise InputError(
+                "cases is empty. Give at least one entry" if given else 'the key "cases" is missing. Add it'
+            )
+        return self
 
     @model_validator(mode="after")
     def _has_the_propagated_sigmas(self) -> Self:

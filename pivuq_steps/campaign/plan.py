@@ -3,6 +3,7 @@
 import os
 from pathlib import Path
 
+from pivuq_steps.campaign.camera_files import camera_files
 from pivuq_steps.campaign.model import Campaign
 from pivuq_steps.campaign.recordings import Folder, find_recording
 from pivuq_steps.campaign.timing import timed_by_video
@@ -21,6 +22,7 @@ class Plan:
     def __init__(self, campaign: Campaign, folder: Folder, file: Path) -> None:
         self.campaign, self.folder, self.file = campaign, folder, file
         self.output = Path(os.path.abspath(folder.path / os.path.expanduser(campaign.output)))
+        self.camera_files = {name: camera_files(name, camera, folder) for name, camera in campaign.cameras.items()}
         self.recordings, timed = {}, {}
         for name, case in campaign.cases.items():
             with concerning(f'case "{name}"'):

@@ -17,6 +17,7 @@ from pivuq_steps.io.masks import Mask
 from pivuq_steps.io.naming.series import series_in
 from pivuq_steps.io.probing import pairing_doubts
 from pivuq_steps.io.recording import first_and_last
+from pivuq_steps.io.targets import read_points, target_shape
 from pivuq_steps.io.vectors import load_fields
 from pivuq_steps.runner.survey import TARGET_RULE
 
@@ -29,6 +30,9 @@ _ENSEMBLE_BYTES = 24
 def checked(plan: Plan) -> Iterator[str]:
     """Lines for the user. The disk is that of uncompressed stores, so a run takes a little less."""
     disk = 0.0
+    for name in plan.campaign.cameras:
+        with concerning(f'camera "{name}"'):
+            yield f"camera {name}: {_about_camera(plan, name)}"
     for name, recording in plan.recordings.items():
         execution = plan.campaign.execution
         with concerning(f'case "{name}"'):
@@ -56,6 +60,23 @@ def checked(plan: Plan) -> Iterator[str]:
         yield from (f"{name}: {line}" for line in _about_files(plan, name))
     jobs = sum(job.rule != TARGET_RULE for job in planned_jobs(plan))
     yield f"A full run takes {jobs} jobs and about {disk / 1e6:,.1f} MB in {plan.output}."
+
+
+def _about_camera(plan: Plan, name: str) -> str:
+    """From the headers of its images, or from its table."""
+    camera, files = plan.campaign.cameras[name], plan.camera_files[name]
+    if camera.target is None:
+        return f"a table of {len(read_points(files['points'][0])['x'])} marks"
+    frames = [
+        Frame(path, plane.page and plane.page - 1) for path, plane in zip(files["planes"], camera.planes, strict=True)
+    ]
+    size = ""
+    if not plan.folder.generated:
+        size = " of {1} × {0} px".format(*target_shape(frames + [Frame(path) for path in files["poses"]]))
+    depths = ", ".join(f"{plane.z * 1e3:g}" for plane in camera.planes)
+    poses = f", and in {len(files['poses'])} free poses" * bool(files["poses"])
+    target = f"{camera.target.kind} with a pitch of {camera.target.pitch * 1e3:g} mm"
+    return f"{target} at z = {depths} mm{poses}, in images{size}"
 
 
 def _plane_bytes(evaluation: Evaluation, shape: tuple[int, int]) -> int:

@@ -44,4 +44,4 @@ class RunProgress(Progress):
             self.update(self._job_bar, completed=int(match[1]))
 
     def _done(self) -> int:
-        return self._pairs * (self._jobs - sum(self._left.values())) // self._jobs
+        return self._pairs * (self._jobs - sum(self._left.values())) // max(self._jobs, 1)

@@ -45,7 +45,7 @@ def progress_of(plan: Plan) -> RunProgress:
 
 def _leftovers(output: Path, jobs: list[PlannedJob]) -> list[str]:
     """A warning about stores that the campaign does not ask for, and so does not keep up to date."""
-    found = (path for stage in ("cases/*", "multi_dt", "bos") for path in output.glob(f"{stage}/*.zarr"))
+    found = (path for stage in ("cases/*", "cameras", "multi_dt", "bos") for path in output.glob(f"{stage}/*.zarr"))
     wanted = {output / path for job in jobs for path in job.outputs}
     if not (names := sorted(path.relative_to(output).as_posix() for path in found if path not in wanted)):
         return []

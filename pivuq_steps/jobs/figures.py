@@ -1,4 +1,4 @@
-"""The figures and verdict of a case, a multi-Δt group or a BOS measurement."""
+"""The figures and verdict of a case, a camera, a multi-Δt group or a BOS measurement."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -7,6 +7,7 @@ import xarray as xr
 
 from pivuq_steps.jobs.job import Job
 from pivuq_steps.report.bos import bos_subject
+from pivuq_steps.report.camera import camera_subject
 from pivuq_steps.report.case import CaseReport
 from pivuq_steps.report.content import Concern, Facts
 from pivuq_steps.report.multi_dt import multi_dt_subject
@@ -25,6 +26,8 @@ def run(job: Job) -> None:
     stores, settings = _opened(job, inputs)
     if kind == "cases":
         subject = CaseReport(stores, settings, _case_concerns(inputs), **job.params["about"]).subject(name)
+    elif kind == "cameras":
+        subject = camera_subject(name, stores["cameras"], concerns_of(warnings_behind([inputs["cameras"]])))
     else:
         concerns = concerns_of(warning for warning in warnings_behind(inputs.values()) if warning[0] == kind)
         if kind == "bos":
@@ -34,7 +37,7 @@ def run(job: Job) -> None:
         else:
             subject = multi_dt_subject(name, stores["multi_dt"], concerns)
             subject.facts |= job.params["about"]
-    digests = Path(inputs["inputs"]) if kind == "cases" else None
+    digests = Path(inputs["inputs"]) if "inputs" in inputs else None
     subject.provenance = provenance(stores.values(), settings, digests)
     save(subject, job.output)
 

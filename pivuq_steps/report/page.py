@@ -17,7 +17,7 @@ from pivuq_steps.report.paragraph import paragraphs, references
 from pivuq_steps.report.pointers import point_to_figures
 from pivuq_steps.report.wording import capital, counted, typeset
 
-_KINDS = {"cases": "case", "multi_dt": "multi-Δt group", "bos": "BOS measurement"}
+_KINDS = {"cases": "case", "cameras": "camera", "multi_dt": "multi-Δt group", "bos": "BOS measurement"}
 _SECTION = "section.json"
 
 

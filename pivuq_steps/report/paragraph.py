@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from pivuq_steps.displacement.sizes import in_words
 from pivuq_steps.report.content import Facts
-from pivuq_steps.report.wording import listed, number, percent, span, spoken, unit
+from pivuq_steps.report.wording import counted, listed, number, percent, span, spoken, unit
 
 _MST = "Meas. Sci. Technol."
 REFERENCES = {
@@ -20,10 +20,14 @@ REFERENCES = {
     f"{_MST} 27, 084006.",
     "Sciacchitano et al. 2013": "Sciacchitano A, Wieneke B and Scarano F (2013) PIV uncertainty quantification by "
     f"image matching. {_MST} 24, 045302.",
+    "Soloff et al. 1997": "Soloff S M, Adrian R J and Liu Z-C (1997) Distortion compensation for generalized "
+    f"stereoscopic particle image velocimetry. {_MST} 8, 1441–1454.",
     "Wieneke 2015": f"Wieneke B (2015) PIV uncertainty quantification from correlation statistics. {_MST} 26, 074002.",
     "Xue 2014": "Xue Z (2014) Particle image velocimetry correlation signal-to-noise metrics, particle image pattern "
     "mutual information and measurement uncertainty quantification. MS thesis, Virginia Polytechnic Institute and "
     "State University.",
+    "Zhang 2000": "Zhang Z (2000) A flexible new technique for camera calibration. IEEE Trans. Pattern Anal. Mach. "
+    "Intell. 22, 1330–1334.",
 }
 _METHODS = {
     "correlation_statistics": "correlation statistics (Wieneke 2015)",
@@ -74,7 +78,7 @@ def paragraphs(subjects: Sequence[Facts], version: str) -> list[str]:
                 repr([*(facts[key] for key in _ALIKE), facts["included"], facts["schlieren"], facts["n_eff"] is None])
             ].append(subject)
     texts = [" ".join(_cases(cases)) for cases in alike.values()]
-    writers = {"multi_dt": _multi_dt, "bos": _bos}
+    writers = {"cameras": _camera, "multi_dt": _multi_dt, "bos": _bos}
     texts += [writers[part["kind"]](part["name"], part["facts"]) for part in subjects if part["kind"] in writers]
     ending = (
         f"The analysis used pivuq-steps {version}. All uncertainties are total standard (68 %) ones. They leave out "
@@ -171,6 +175,16 @@ def _of_the_vectors(facts: Facts, ranged: Callable[[str], str]) -> Iterator[str]
     yield f"Its random part was {origin}{f', with a median of {random}' if (random := medians('sigma')) else ''}."
     if "resolution" in facts["included"]:
         yield "The part from unresolved scales was estimated from smaller windows on the same images."
+
+
+def _camera(name: str, facts: Facts) -> str:
+    source = "(Soloff et al. 1997)" if facts["model"].startswith("polynomial") else "(Zhang 2000)"
+    poses = f" and {counted(facts['poses'], 'free pose')}" * bool(facts["poses"])
+    return (
+        f"Camera “{name}” was calibrated on {counted(facts['marks'], 'mark')} in {counted(facts['planes'], 'plane')}"
+        f"{poses} with a {facts['model']} {source}, which predicted marks left out of the fit within "
+        f"{number(facts['left_out_rms'], 'px')} rms."
+    )
 
 
 def _multi_dt(name: str, facts: Facts) -> str:

@@ -9,7 +9,13 @@ from pivuq_steps.report.wording import capital, counted, spoken
 
 # The last sentence is the remedy. Skipped pairs are told from the stores.
 _WARNING = re.compile(r'\w+ "[^"]*": (?!pair \d+ was skipped)(.+?)(?:(?<=\.) ([A-Z](?:(?!\. ).)*))?')
-_TOPICS = {"multi_dt": "correction", "bos": "reconstruction", "displacement": "evaluation", "imported": "import"}
+_TOPICS = {
+    "camera": "calibration",
+    "multi_dt": "correction",
+    "bos": "reconstruction",
+    "displacement": "evaluation",
+    "imported": "import",
+}
 _MOST = 3  # of one topic
 
 

@@ -73,7 +73,7 @@ def _suggestion(keys: list[str], root: type[BaseModel]) -> str:
     if nearest := difflib.get_close_matches(unknown.lower(), here, 1):
         return f'Did you mean "{nearest[0]}"?'
     for place, model in sorted(models.items(), key=lambda item: len(item[0])):
-        if unknown in model.model_fields:
+        if unknown in model.model_fields and len(unknown) > 1:  # x, y and z have many meanings
             return f"It belongs {'under ' + '.'.join(place) if place else 'at the top level'}."
     return f"The keys here are {', '.join(here)}."
 

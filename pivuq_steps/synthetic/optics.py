@@ -13,23 +13,67 @@ from scipy.spatial.transform import Rotation
 
 @dataclass(frozen=True)
 class Optics:
-    """A camera whose axis runs through `aim`. Angles are in degrees."""
+    """A synthetic camera. The world is in m, with x to the right, y up and z towards it; angles are in degrees.
 
-    shape: tuple[int, int] = (256, 256)  # rows, columns
-    distance: float = 0.4  # from the lens to `aim`
-    yaw: float = 0.0  # positive puts the camera at positive x
-    pitch: float = 0.0  # positive puts it at positive y
-    roll: float = 0.0  # about its axis; positive turns the picture clockwise
-    scale: float = 2e-4  # metres that a pixel spans at `aim`, across the axis and in air
-    scheimpflug: float = 0.0  # tilt of the sensor about its vertical
-    distortion: float = 0.0  # the division model's share at the image's corner; negative is a barrel
-    axis: tuple[float, float] = (0.0, 0.0)  # where the lens's axis meets the sensor, in px from its middle
+    Parameters
+    ----------
+    shape
+        Rows and columns.
+    distance
+        From the lens to `aim`.
+    yaw
+        Positive puts the camera at positive x.
+    pitch
+        Positive puts it at positive y.
+    roll
+        About its axis; positive turns the picture clockwise.
+    scale
+        The length that a pixel spans at `aim`, across the axis and in air.
+    scheimpflug
+        The tilt of the sensor about its vertical.
+    distortion
+        The division model's share at the image's corner; negative is a barrel.
+    axis
+        Where the lens's axis meets the sensor, in px from its middle.
+    aim
+        A point of that axis.
+    wall
+        The z of a thin tank wall, behind which a liquid lies.
+    index
+        The liquid's refractive index.
+
+    Examples
+    --------
+    >>> Optics(shape=(101, 101), scale=1e-4).pixels([0.002, 0.001, 0]).round(6)
+    array([70., 40.])
+    """
+
+    shape: tuple[int, int] = (256, 256)
+    distance: float = 0.4
+    yaw: float = 0.0
+    pitch: float = 0.0
+    roll: float = 0.0
+    scale: float = 2e-4
+    scheimpflug: float = 0.0
+    distortion: float = 0.0
+    axis: tuple[float, float] = (0.0, 0.0)
     aim: tuple[float, float, float] = (0.0, 0.0, 0.0)
-    wall: float | None = None  # z of a thin tank wall, behind which the liquid lies
-    index: float = 1.33  # of that liquid
+    wall: float | None = None
+    index: float = 1.33
 
     def pixels(self, points: np.ndarray) -> np.ndarray:
-        """Where points [..., 3] appear, as [..., 2]."""
+        """Where points appear.
+
+        Parameters
+        ----------
+        points
+            Their x, y and z along the last axis.
+
+        Returns
+        -------
+        numpy.ndarray
+            Column and row along the last axis.
+        """
         points = np.asarray(points, float)
         if self.wall is not None:
             points = self._at_wall(points, self.wall)
@@ -42,11 +86,35 @@ class Optics:
         return np.stack([a * reach, b * reach * np.cos(tilt)], -1) + self._middle
 
     def points(self, pixels: np.ndarray, z: float = 0.0) -> np.ndarray:
-        """What pixels [..., 2] see in the plane at `z`, as [..., 3]."""
+        """What pixels see in a plane.
+
+        Parameters
+        ----------
+        pixels
+            Column and row along the last axis.
+        z
+            Of the plane.
+
+        Returns
+        -------
+        numpy.ndarray
+            The x, y and z along the last axis.
+        """
         return _hit(*self.rays(pixels), z)
 
     def rays(self, pixels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """A point of each pixel's line of sight, and its direction; behind the wall if there is one."""
+        """The lines of sight; behind the wall, if there is one.
+
+        Parameters
+        ----------
+        pixels
+            Column and row along the last axis.
+
+        Returns
+        -------
+        tuple
+            A point of each line, and its direction.
+        """
         column, row = np.moveaxis((np.asarray(pixels, float) - self._middle) / self._focal, -1, 0)
         tilt = np.radians(self.scheimpflug)
         depth = 1 + column * np.sin(tilt)
@@ -108,10 +176,42 @@ def render_target(
     noise: float = 2.0,
     seed: int = 0,
 ) -> np.ndarray:
-    """An image of a target at `z`, in grey levels of about 30 to 210, with a dot or a corner at x = y = 0.
+    """An image of a calibration target, with a dot or a corner at x = y = 0.
 
-    `second_level` adds dots amid the others, so far in front of them (behind, if negative). `extent` gives the least
-    and greatest x, then y, of the marks; without it they fill the image. `blur` is a Gaussian's sigma in px.
+    Parameters
+    ----------
+    optics
+        The camera.
+    z
+        The target's position in m.
+    kind
+        Of its marks.
+    pitch
+        Their distance in m.
+    diameter
+        Of a dot in m; by default 0.4 pitches, or 0.25 with two levels.
+    dark
+        Whether the dots are dark on bright.
+    second_level
+        Adds dots amid the others, so far in front of them; behind, if negative.
+    extent
+        The least and greatest x, then y, of the marks. Without it they fill the image.
+    blur
+        A Gaussian's sigma in px.
+    noise
+        Standard deviation in counts.
+    seed
+        Of the noise.
+
+    Returns
+    -------
+    numpy.ndarray
+        Rows and columns of grey levels from about 30 to 210.
+
+    Examples
+    --------
+    >>> render_target(Optics(shape=(64, 80), yaw=30), kind="checkerboard").shape
+    (64, 80)
     """
     fine = 2  # samples along a pixel's side; each is shaded by its distance to the nearest edge
     rows, columns = ((np.arange(size * fine) + 0.5) / fine - 0.5 for size in optics.shape)

@@ -10,7 +10,14 @@ from pathlib import Path
 
 from snakemake.exceptions import WorkflowError
 
-from pivuq_steps.campaign.layouts import image_layout, joined, screened_case, table_layout, table_settings
+from pivuq_steps.campaign.layouts import (
+    camera_layout,
+    image_layout,
+    joined,
+    screened_case,
+    table_layout,
+    table_settings,
+)
 from pivuq_steps.campaign.plan import PROBE, SAMPLE
 from pivuq_steps.campaign.resources import Priority, batch_threads, memory, runtime, vector_threads
 from pivuq_steps.campaign.snakefile import given_campaign, output_folder, plan_for
@@ -31,9 +38,9 @@ campaign, cases = plan.campaign, plan.campaign.cases
 
 OUTPUT = output_folder(plan)
 CORES = workflow.resource_settings.cores or 1
-CASE_THREADS = max(CORES // len(cases), 1)
+CASE_THREADS = max(CORES // max(len(cases), 1), 1)
 # Jobs side by side use the cores best, so threads take up only what too few batches would leave idle.
-BATCH_THREADS = batch_threads(plan, max(CORES // sum(len(plan.batches(case)) for case in cases), 1))
+BATCH_THREADS = batch_threads(plan, max(CORES // max(sum(len(plan.batches(case)) for case in cases), 1), 1))
 CASE_RESULTS = defaultdict(list)
 # The user's own recordings are no rule's input: see pivuq_steps/campaign/layouts.py.
 DEMO_RECORDINGS = [(plan.folder.path / name).as_posix() for name in FILES] if plan.folder.generated else []

@@ -1,4 +1,5 @@
-SUBJECTS = [f"report/{kind}/{name}" for kind in ("cases", "multi_dt", "bos") for name in getattr(campaign, kind)]
+KINDS = ("cases", "cameras", "multi_dt", "bos")
+SUBJECTS = [f"report/{kind}/{name}" for kind in KINDS for name in getattr(campaign, kind)]
 
 ask_for("cases/{case}/snapshot.zarr", when=lambda case: campaign.report and plan.has_images(case))
 
@@ -27,6 +28,8 @@ def subject_results(w):
     if w.kind == "cases":
         return {Path(path).stem: path for path in CASE_RESULTS[w.name]}
     results = {w.kind: f"{w.kind}/{w.name}.zarr"}
+    if w.kind == "cameras":
+        results["inputs"] = f"cameras/{w.name}.sha256"
     if w.kind == "bos":  # it quotes its case's verdict
         results |= {f"case_{Path(path).stem}": path for path in CASE_RESULTS[campaign.bos[w.name].case]}
     return results
@@ -40,7 +43,7 @@ def about_subject(w):
 
 
 rule figures:
-    """The figures and verdict of a case or group."""
+    """The figures and verdict of a case, camera or group."""
     input:
         unpack(subject_results),
     output:
@@ -48,7 +51,7 @@ rule figures:
     log:
         "logs/@figures/{kind}-{name}.log",
     wildcard_constraints:
-        kind="cases|multi_dt|bos",
+        kind="|".join(KINDS),
     resources:
         mem_mb=memory(plan, "vectors"),
         runtime=lambda w, attempt: 10 * attempt,
