@@ -1,0 +1,119 @@
+"""The error from the cameras' calibration and the sheet's position. It is the same in every pair.
+
+Each component's error is a weighted sum of nine terms: u, v and w, their slopes along x, and those along y. The
+mapping holds the covariance of all 27 weights on a coarse lattice. In arrays, the grid (y, x) comes last.
+"""
+
+from collections.abc import Mapping
+
+import numpy as np
+import xarray as xr
+
+from pivuq_steps.datasets.labels import VECTORS, labelled
+from pivuq_steps.propagation.budget import with_parts
+from pivuq_steps.propagation.error_correlation import spacing
+from pivuq_steps.propagation.stresses import second_moments
+from pivuq_steps.propagation.units import time_unit
+
+_TERMS = 9
+
+
+def at_vectors(values: xr.DataArray, grid: xr.Dataset) -> np.ndarray:
+    """A mapping's variable (view, node_y, node_x, ...), interpolated to the vectors."""
+    down, across = (_interpolation(values[f"node_{dim}"].values, grid[dim].values) for dim in VECTORS)
+    return np.einsum("yj,xi,vji...->vyx...", down, across, values.values, optimize=True)
+
+
+def with_calibration_errors(fields: xr.Dataset, mapping: xr.Dataset) -> xr.Dataset:
+    """Add the part "calibration" to the velocities, and what `vorticity` and `divergence` need for theirs."""
+    names, errors = "uvw" if "w" in fields else "uv", _Errors(mapping, fields)
+
+    def on_block(*velocity: np.ndarray) -> tuple[np.ndarray, ...]:
+        terms = errors.terms(np.array(velocity))
+        along_x, along_y = errors.slopes(terms)
+        sums = [{index: terms} for index in range(len(names))] + [{1: along_x, 0: -along_y}, {0: along_x, 1: along_y}]
+        return tuple((errors.sigma(each) + 0 * velocity[0]).astype(np.float32) for each in sums)
+
+    inputs = [fields[name] if fields[name].chunks is None else fields[name].chunk(y=-1, x=-1) for name in names]
+    *sigmas, curl, divergence = xr.apply_ufunc(
+        on_block,
+        *inputs,
+        input_core_dims=[VECTORS] * len(names),
+        output_core_dims=[VECTORS] * (len(names) + 2),
+        output_dtypes=[np.float32] * (len(names) + 2),
+        dask="parallelized",
+        keep_attrs=True,
+    )
+    for name, sigma in zip(names, sigmas, strict=True):
+        fields = with_parts(fields, name, calibration=sigma)
+    for name, sigma in (("vorticity", curl), ("divergence", divergence)):
+        meaning = f"rms of the {name} that the calibration's error causes"
+        fields[f"misplaced_{name}_rms"] = labelled(sigma, meaning, f"1/{time_unit(fields.u)}")
+    return fields
+
+
+def with_lasting_calibration(result: xr.Dataset, mapping: xr.Dataset) -> xr.Dataset:
+    """Add the part "calibration" to the means and stresses in the statistics `result`."""
+    names, errors = "uvw" if "mean_w" in result else "uv", _Errors(mapping, result)
+
+    def values(name: str) -> np.ndarray:
+        return result[name].transpose(*VECTORS).values
+
+    def part(name: str, sums: Mapping[int, np.ndarray]) -> xr.DataArray:
+        return xr.DataArray(errors.sigma(sums) + 0 * values(name), dims=VECTORS)
+
+    terms = errors.terms(np.array([values(f"mean_{name}") for name in names]))
+    for index, name in enumerate(names):
+        result = with_parts(result, f"mean_{name}", calibration=part(f"mean_{name}", {index: terms}))
+    # Each term's covariance with each component, taking that of a slope as half the slope of the stress.
+    stresses = np.array([[values("R_" + "".join(sorted(a + b))) for b in names] for a in names])
+    covariances = errors.terms(stresses) * np.repeat([1, 0.5, 0.5], 3)[:, None, None, None]
+    for name, (form, _) in second_moments(names).items():
+        sigma = part(name, {index: 2 * np.einsum("d,tdyx->tyx", row, covariances) for index, row in enumerate(form)})
+        if name == "turbulence_intensity":  # the form is that of its square
+            sigma = (result[name] ** 2 + sigma) ** 0.5 - result[name]
+        for key in {name, f"{name}_corrected"} & set(result):
+            result = with_parts(result, str(key), calibration=sigma)
+    return result
+
+
+class _Errors:
+    """The mapping's covariance on a grid of vectors."""
+
+    def __init__(self, mapping: xr.Dataset, grid: xr.Dataset) -> None:
+        down, self._across = (_interpolation(mapping[f"node_{dim}"].values, grid[dim].values) for dim in VECTORS)
+        self._by_row = np.tensordot(down.astype(np.float32), mapping.error_covariance.values, 1)
+        self._steps = spacing(grid.x), spacing(grid.y)
+
+    def terms(self, velocity: np.ndarray) -> np.ndarray:
+        """The nine terms from two or three components, both along the first axis. A missing w counts as zero."""
+        velocity = np.concatenate([velocity, np.zeros_like(velocity[: 3 - len(velocity)])])
+        return np.concatenate([velocity, *self.slopes(velocity)])
+
+    def slopes(self, values: np.ndarray) -> list[np.ndarray]:
+        """Along x and along y: central, or one-sided beside a gap, or else zero."""
+        slopes = []
+        for axis, step in zip((-1, -2), self._steps, strict=True):
+            before, after = (np.diff(values, axis=axis, **{end: np.float32(np.nan)}) for end in ("prepend", "append"))
+            middle = (np.fmax(before, after) + np.fmin(before, after)) / 2  # each passes over a NaN
+            slopes.append(np.nan_to_num(middle / step))
+        return slopes
+
+    def sigma(self, sums: Mapping[int, np.ndarray]) -> np.ndarray:
+        """Of the sum over some components of each one's weights times these nine terms."""
+        indices = np.concatenate([_TERMS * component + np.arange(_TERMS) for component in sums])
+        covariance = self._by_row[..., indices[:, None], indices]
+        terms = np.nan_to_num(np.concatenate(list(sums.values())).astype(np.float32))
+        shape = terms.shape[1:]
+        terms = terms.reshape(len(indices), -1, *shape[-2:]).transpose(2, 3, 1, 0)  # y, x, pair, term
+        variance = np.zeros(terms.shape[:-1])
+        for node, shares in enumerate(self._across.T):
+            near = terms[:, shares > 0]
+            weighted = (near.reshape(len(near), -1, len(indices)) @ covariance[:, node]).reshape(near.shape)
+            variance[:, shares > 0] += np.einsum("yxpt,yxpt->yxp", weighted, near) * shares[shares > 0, None]
+        return np.sqrt(np.maximum(variance, 0)).transpose(2, 0, 1).reshape(shape)
+
+
+def _interpolation(nodes: np.ndarray, places: np.ndarray) -> np.ndarray:
+    """The linear weights (places, nodes)."""
+    return np.transpose([np.interp(places, nodes, unit) for unit in np.eye(len(nodes))])

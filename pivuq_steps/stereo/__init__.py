@@ -1,0 +1,1 @@
+"""Views through calibrated cameras: mapping them onto the light sheet, and velocities from one view or two."""

@@ -1,0 +1,43 @@
+"""How two views share the error from unresolved scales.
+
+Their noise is independent, but the flow that their windows miss is the same. A layer that is too thin in u alone gives
+both views the same error, which cancels in w; one in w alone gives them opposite errors, which cancel in u. Each view
+tells the size of its error, and what is signed in both tells which components it is in.
+"""
+
+import numpy as np
+from scipy import ndimage
+
+from pivuq_steps.resolution.maps import local_mean
+
+NEIGHBOURHOOD = 3
+"""Windows across, over which the components' shares are taken to be alike."""
+_EVEN = 0.1  # of a probe's noise: the flow that each component is given beforehand, about the error of what is measured
+
+
+def flow_correlation(
+    probes: list[np.ndarray], noise: np.ndarray, matrices: tuple[np.ndarray, np.ndarray, np.ndarray], size: float
+) -> np.ndarray:
+    """The correlation (y, x, 4, 4) between the four displacements' errors from unresolved flow.
+
+    Each of `probes` (4, y, x) follows that error, but has noise in proportion to the variances `noise`. `matrices` are
+    the sensitivity (y, x, 4, 3), its inverse (y, x, 3, 4), and the direction (y, x, 4) that no flow can have.
+    """
+    sensitivity, to_velocity, impossible = matrices
+    noise_in_velocity = local_mean(np.einsum("yxck,kyx->cyx", to_velocity**2, noise), size)
+    noise_in_residual = local_mean(np.einsum("yxk,kyx->yx", impossible**2, noise), size)
+    variances = np.zeros(noise_in_velocity.shape)
+    for probe in probes:
+        seen = local_mean(np.einsum("yxck,kyx->cyx", to_velocity, probe) ** 2, size)
+        by_chance = local_mean(np.einsum("yxk,kyx->yx", impossible, probe) ** 2, size)
+        by_chance = np.maximum(by_chance, 1e-6 * seen.sum(axis=0))
+        # In units of its own noise, so that the clearer probe counts for more.
+        variances += np.fmax(seen / by_chance - noise_in_velocity / noise_in_residual, 0)
+    covariance = np.einsum("yxkc,cyx,yxlc->yxkl", sensitivity, variances + _EVEN, sensitivity)
+    sigma = np.sqrt(np.einsum("yxkk->yxk", covariance))
+    return covariance / sigma[..., :, None] / sigma[..., None, :]
+
+
+def curvature(values: np.ndarray) -> np.ndarray:
+    """Of maps along the last two axes. Windows damp a flow in proportion to it."""
+    return np.add(*(ndimage.correlate1d(values, [1, -2, 1], axis, mode="constant", cval=np.nan) for axis in (-1, -2)))
