@@ -4,12 +4,13 @@ import xarray as xr
 
 from pivuq_steps.calibration.static import static_share
 from pivuq_steps.propagation.budget import parts_of, with_parts
+from pivuq_steps.propagation.stresses import components_with
 
 
 def with_ensemble_mean(statistics: xr.Dataset, fields: xr.Dataset) -> xr.Dataset:
     """The one field is the mean, and its error bars are the mean's. The stresses stay unknown."""
     field = fields.isel(pair=0, drop=True)
-    for name in "uv":
+    for name in components_with(field, "sigma_"):
         sigma = statistics[f"sigma_mean_{name}"]
         statistics = statistics.assign({sigma.name: sigma.copy(data=field[f"sigma_{name}"].values)})
         statistics = with_parts(statistics, f"mean_{name}", **parts_of(field, name))

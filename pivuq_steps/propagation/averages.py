@@ -14,6 +14,7 @@ from pivuq_steps.errors import InputError
 from pivuq_steps.propagation.budget import parts_of, sources_of, with_parts
 from pivuq_steps.propagation.error_correlation import ErrorCorrelation, spacing
 from pivuq_steps.propagation.setup_errors import with_setup
+from pivuq_steps.propagation.stresses import components_with
 from pivuq_steps.propagation.units import velocity_unit
 
 Extent = float | tuple[float, float] | None
@@ -27,14 +28,14 @@ def spatial_average(
     y: Extent = None,
     where: xr.DataArray | None = None,
 ) -> xr.Dataset:
-    """Each pair's mean `u` and `v` over the measured vectors of a region, with uncertainties, `n_valid` and `n_eff_*`.
+    """Each pair's mean velocity over the measured vectors of a region, with uncertainties, `n_valid` and `n_eff_*`.
 
     The double sum of eq. 45 is taken in full, so it is exact for small regions too.
 
     Parameters
     ----------
     fields
-        ``u``, ``v`` and their sigmas, as from `velocity`.
+        ``u``, ``v``, optionally ``w``, and their sigmas, as from `velocity`.
     correlation
         How alike the random errors of neighbouring vectors are.
     x, y
@@ -46,7 +47,7 @@ def spatial_average(
     -------
     xarray.Dataset
         The means with ``sigma_*`` and ``total_sigma_*``, in the units of `fields`. The total's parts are ``random``
-        and, as far as `fields` has them, ``resolution``, ``bias`` and ``setup``.
+        and, as far as `fields` has them, ``resolution``, ``bias``, ``calibration`` and ``setup``.
 
     References
     ----------
@@ -78,7 +79,7 @@ def spatial_average(
             return value[used].sum(dtype=float) / count, np.sqrt(variance), mean_square / variance
 
     result = xr.Dataset({"n_valid": labelled(present.sum(VECTORS), "number of vectors averaged", "1")})
-    for name in "uv":
+    for name in components_with(fields, "sigma_"):
         inputs = [(array, VECTORS) for array in (fields[name], fields[f"sigma_{name}"], present)]
         mean, sigma, n_eff = per_pair(on_pair, inputs, [((), np.float64)] * 3)
         result.update(measured(name, mean, sigma, f"spatial mean of {name}", velocity_unit(fields.u)))
@@ -91,6 +92,8 @@ def spatial_average(
             totals["resolution"] = per_pair(partial(_resolution_of_mean, correlation), inputs, [((), np.float64)])
         if f"bias_{name}" in fields:
             totals["bias"] = abs(fields[f"bias_{name}"].where(present).mean(VECTORS))
+        if "calibration" in parts:  # whose errors hardly change from one vector to the next
+            totals["calibration"] = parts["calibration"].where(present).mean(VECTORS)
         result = with_setup(with_parts(result, name, **totals), name, fields)
     return result.assign_attrs(sources_of(result))
 

@@ -10,7 +10,7 @@ from pivuq_steps.datasets.labels import labelled
 
 SOURCE_ATTRIBUTES = ("sources_included", "sources_left_out")
 """A dataset's attributes that name, between spaces, the sources that its totals do and do not hold."""
-_WORKING = ("missed_", "bias_", "noise_share")  # how the names of the parts' ingredients start
+_WORKING = ("missed_", "misplaced_", "bias_", "noise_share")  # how the names of the parts' ingredients start
 _EXPECTED = ("resolution", "bias", "setup")
 
 

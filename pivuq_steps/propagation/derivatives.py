@@ -27,7 +27,7 @@ def vorticity(fields: xr.Dataset, correlation: ErrorCorrelation) -> xr.Dataset:
     xarray.Dataset
         ``vorticity``, ``sigma_vorticity`` and ``total_sigma_vorticity`` in 1/s; counter-clockwise is positive. They
         are NaN on the rim and beside gaps. The total's parts are ``random``, ``truncation`` and, as far as `fields`
-        has them, ``resolution``, ``bias`` and ``setup``.
+        has them, ``resolution``, ``bias``, ``calibration`` and ``setup``.
 
     References
     ----------
@@ -98,6 +98,8 @@ def _gradient(
         variance_parts["resolution"] = (fields[f"missed_{name}_rms"] ** 2 - truncation).clip(min=0)
     if biases:
         variance_parts["bias"] = sum(biases[1:], biases[0]) ** 2
+    if f"misplaced_{name}_rms" in fields:
+        variance_parts["calibration"] = fields[f"misplaced_{name}_rms"].where(value.notnull()) ** 2
     result = measured(name, value, variance**0.5, meaning, f"1/{time_unit(fields.u)}")
     result = with_parts(result, name, **{source: part**0.5 for source, part in variance_parts.items()})
     return with_setup(result, name, fields, scale=0)  # the scale is in the velocities and in their distance alike

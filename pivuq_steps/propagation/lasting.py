@@ -1,12 +1,15 @@
 """The parts of a time statistic's uncertainty that more pairs do not lessen, apart from unresolved scales."""
 
+from itertools import combinations_with_replacement
+
 import numpy as np
 import xarray as xr
 
 from pivuq_steps.propagation.budget import with_parts
 from pivuq_steps.propagation.setup_errors import with_setup
+from pivuq_steps.propagation.stresses import components_with, second_moments
 
-BIAS_INPUTS = ("bias_u", "bias_v")
+BIAS_INPUTS = ("bias_u", "bias_v", "bias_w")
 # The twin's particles are of one size. With a spread of 15 % and the same spectrum they lock 1.6 times as much, and the
 # images do not tell the spread well enough. A mean has little else to hide that, so it takes the middle of 1 and 1.6.
 _FOR_MIXED_SIZES = 1.3
@@ -17,34 +20,37 @@ def locking_changes(fields: xr.Dataset, present: xr.DataArray) -> dict[str, xr.D
 
     In a steady flow the mean takes the bias itself. Fluctuations of a pixel or more average it out.
     """
-    if not all(name in fields for name in BIAS_INPUTS):
-        return {}
+    names = components_with(fields, "bias_")
     count, changes, velocity, bias = present.sum("pair"), {}, {}, {}
 
     def mean(values: xr.DataArray, lost: int = 0) -> xr.DataArray:
         return values.where(present).sum("pair") / (count - lost).where(count > lost)
 
-    for name in "uv":
+    for name in names:
         changes[f"locking_{name}"] = mean(fields[f"bias_{name}"])
         velocity[name], bias[name] = (
             fields[name] - mean(fields[name]),
             fields[f"bias_{name}"] - changes[f"locking_{name}"],
         )
-    for i, j in ("uu", "vv", "uv"):  # the measured covariance less that of the velocities without their bias
+    # The measured covariance less that of the velocities without their bias.
+    for i, j in combinations_with_replacement(names, 2):
         changes[f"locking_{i}{j}"] = mean(velocity[i] * bias[j] + bias[i] * velocity[j] - bias[i] * bias[j], lost=1)
     return changes
 
 
 def with_locking(result: xr.Dataset, changes: xr.Dataset) -> xr.Dataset:
     """Add the part "bias" to the statistics `result`, from the `locking_changes`."""
-    for name in "uv":
+    names = components_with(changes, "locking_")
+    for name in names:
         result = with_parts(result, f"mean_{name}", bias=_FOR_MIXED_SIZES * abs(changes[f"locking_{name}"]))
-    uu, vv = changes.locking_uu, changes.locking_vv
-    for name, change in {"R_uu": uu, "R_vv": vv, "R_uv": changes.locking_uv, "tke": (uu + vv) * 3 / 4}.items():
-        result = with_parts(with_parts(result, name, bias=abs(change)), f"{name}_corrected", bias=abs(change))
-    intensity = result.turbulence_intensity
-    unbiased = np.sqrt((intensity**2 - (uu + vv) / 2).clip(min=0))
-    return with_parts(result, "turbulence_intensity", bias=abs(intensity - unbiased))
+    for name, (form, _) in second_moments(names).items():
+        terms = [form[i, j] * changes[f"locking_{names[min(i, j)]}{names[max(i, j)]}"] for i, j in np.argwhere(form)]
+        change = sum(terms[1:], terms[0])
+        if name == "turbulence_intensity":  # the form is that of its square
+            change = result[name] - np.sqrt((result[name] ** 2 - change).clip(min=0))
+        for key in {name, f"{name}_corrected"} & set(result):
+            result = with_parts(result, str(key), bias=abs(change))
+    return result
 
 
 def with_setup_errors(result: xr.Dataset, fields: xr.Dataset) -> xr.Dataset:

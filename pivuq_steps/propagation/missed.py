@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, stdtrit
 
+from pivuq_steps.propagation.moments import error_covariance
 from pivuq_steps.propagation.time_correlation import fitted_sums
 
 # The probe is noisier than the vectors, so its chance deviations would swamp the sampling error. One that is taken for
@@ -17,7 +18,7 @@ _CONFIDENCE = ndtr(3)
 
 
 class Series(NamedTuple):
-    """The in-plane components, each (2, points, time) with NaN in the gaps."""
+    """Two or three components, each member (components, points, time) with NaN in the gaps."""
 
     velocity: np.ndarray
     missed: np.ndarray
@@ -28,12 +29,14 @@ class Series(NamedTuple):
     """Its part from unresolved scales."""
     noise_share: np.ndarray
     """The share of the random variance that is noise: (points, time)."""
+    covariances: np.ndarray | None = None
+    """Of the random errors of uv, uw and vw, in stereo."""
 
 
 def shortfalls(series: Series, forms: list[np.ndarray], *, steady_noise: bool) -> np.ndarray:
-    """The true less the measured value, and its standard error: (points, 2 + len(forms), 2).
+    """The true less the measured value, and its standard error: (points, components + len(forms), 2).
 
-    They are for both means, and then for each moment Σ form[i, j] u'ᵢ u'ⱼ.
+    They are for each mean, and then for each moment Σ form[i, j] u'ᵢ u'ⱼ.
     """
     with np.errstate(invalid="ignore", divide="ignore"):
         shown = series.resolution * (series.noise_share < 1)  # by the images of single pairs
@@ -45,13 +48,23 @@ def shortfalls(series: Series, forms: list[np.ndarray], *, steady_noise: bool) -
         def excess(i: int, j: int) -> np.ndarray:
             cross = (u[i] * r[j] + r[i] * u[j]) * unbiased
             if i != j:
-                return cross + r[i] * r[j] * unbiased
+                return cross + r[i] * r[j] * unbiased + coupling(i, j)
             # The probe is too noisy for var(r), which the uncertainties give. It also shares the noise of u, and so
             # does not see that this noise is in r with the opposite sign.
             variance = series.random[i] ** 2 + series.resolution[i] ** 2 - means[i][0][:, None] ** 2
             return cross + variance - 2 * series.noise_share * series.random[i] ** 2
 
-        terms = np.array([[excess(i, j) for j in range(2)] for i in range(2)])
+        def coupling(i: int, j: int) -> np.ndarray | float:
+            """The same for the errors that two components share, less the probe's noise, which they share alike."""
+            if series.covariances is None:
+                return 0.0
+            probe_noise = _mean((r**2 * unbiased - series.resolution**2)[[i, j]].sum(axis=0))
+            in_probe = probe_noise / _mean(series.random[i] ** 2 + series.random[j] ** 2)
+            covariance = error_covariance(series.random, series.covariances, i, j)
+            # A vector whose sigma is out of its method's range has no covariance.
+            return np.nan_to_num(covariance) * (1 - 2 * series.noise_share - in_probe[:, None])
+
+        terms = np.array([[excess(i, j) for j in range(len(u))] for i in range(len(u))])
         moments = [_mean_and_error(np.tensordot(form, terms, 2)) for form in forms]
     return np.array([*means, *moments]).transpose(2, 0, 1)
 

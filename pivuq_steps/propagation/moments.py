@@ -14,27 +14,35 @@ Estimate = tuple[np.ndarray, np.ndarray]
 
 
 class Moment(NamedTuple):
-    """The time average of Σ form[i, j] u'ᵢ u'ⱼ - Σ noise[i, j] σᵢ σⱼ."""
+    """The time average of Σ form[i, j] u'ᵢ u'ⱼ - Σ noise[i, j] σᵢ σⱼ, with any covariance in place of σᵢ σⱼ."""
 
     form: np.ndarray
     noise: np.ndarray
 
 
-def estimates(velocity: np.ndarray, sigma: np.ndarray, wanted: list[Moment], *, published: bool) -> np.ndarray:
+def estimates(
+    velocity: np.ndarray,
+    sigma: np.ndarray,
+    wanted: list[Moment],
+    *,
+    published: bool,
+    covariances: np.ndarray | None = None,
+) -> np.ndarray:
     """(value, uncertainty) of each component's mean, N_eff and T_int, then of each moment: (points, results, 2).
 
-    `velocity` and `sigma` are (components, points, time), with NaN in the gaps. Time scales are in samples.
+    `velocity` and `sigma` are (components, points, time), with NaN in the gaps. `covariances` are those of the errors of
+    uv, uw and vw, if they are known. Time scales are in samples.
     """
     with np.errstate(invalid="ignore", divide="ignore"):
-        samples = _Samples(velocity, sigma, published)
+        samples = _Samples(velocity, sigma, covariances, published)
         results = [part for index in range(len(velocity)) for part in samples.first_order(index)]
         results += [samples.second_order(moment) for moment in wanted]
     return np.array(results).transpose(2, 0, 1)
 
 
 class _Samples:
-    def __init__(self, velocity: np.ndarray, sigma: np.ndarray, published: bool) -> None:
-        self.published, self.sigma = published, sigma.astype(np.float64, copy=False)
+    def __init__(self, velocity: np.ndarray, sigma: np.ndarray, covariances: np.ndarray | None, published: bool) -> None:
+        self.published, self.sigma, self.covariances = published, sigma.astype(np.float64, copy=False), covariances
         self.valid = np.isfinite(velocity).all(axis=0).astype(np.float64, order="C")
         self.count = self.valid.sum(axis=-1).astype(np.int64)
         self.freedom = np.where(self.count > 1, self.count - 1, np.nan)
@@ -67,7 +75,7 @@ class _Samples:
         gaussian = 2 * np.einsum("pij,pji->p", product, product)  # eqs. 18, 26 and 30 in one
         series = self._centred(_quadratic(moment.form, self.fluctuation))[1]
         if moment.noise.any():
-            noise, varying = self._centred(_quadratic(moment.noise, self.sigma))
+            noise, varying = self._centred(self._noise(moment.noise))
             value, series = value - noise, series - varying  # eqs. 20 and 29
             gaussian = np.where(np.isnan(noise), np.nan, gaussian + self._mean_square(varying))  # eqs. 22-23
         slowest = self.tau[moment.form.any(axis=0)].max(axis=0)
@@ -83,6 +91,10 @@ class _Samples:
             1 - lost
         )
 
+    def _noise(self, weights: np.ndarray) -> np.ndarray:
+        terms = (weights[i, j] * error_covariance(self.sigma, self.covariances, i, j) for i, j in np.argwhere(weights))
+        return np.sum(list(terms), axis=0)
+
     def _centred(self, series: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The mean of the valid, finite samples, and the fluctuations about it with zero in the gaps."""
         known = np.isfinite(series) & (self.valid > 0)
@@ -91,6 +103,11 @@ class _Samples:
 
     def _mean_square(self, fluctuation: np.ndarray) -> np.ndarray:
         return np.einsum("pt,pt->p", fluctuation, fluctuation) / self.count
+
+
+def error_covariance(sigma: np.ndarray, covariances: np.ndarray | None, i: int, j: int) -> np.ndarray:
+    """Of the components `i` and `j`. Without `covariances`, it is that of fully correlated errors."""
+    return sigma[i] * sigma[j] if i == j or covariances is None else covariances[i + j - 1]
 
 
 def _quadratic(form: np.ndarray, vectors: np.ndarray) -> np.ndarray:

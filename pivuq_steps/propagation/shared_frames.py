@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from pivuq_steps.datasets.labels import VECTORS
 from pivuq_steps.propagation.budget import parts_of, with_parts
+from pivuq_steps.propagation.stresses import covariances_in
 
 EQUAL_FRAMES = 0.5
 """A reference's share of the noise's variance, unless it was measured: that of one frame in two alike."""
@@ -15,7 +16,8 @@ _POOLED = 7  # vectors across; at 50 % overlap their blocks give about 40 degree
 def without_steady_noise(fields: xr.Dataset, share: float) -> xr.Dataset:
     """`fields` with only the noise that changes from pair to pair, since no other adds to a variance in time."""
     names = [f"{prefix}sigma_{name}" for prefix in ("", "random_") for name in "uvw"]
-    return fields.assign({name: fields[name] * (1 - share) ** 0.5 for name in names if name in fields})
+    sigmas = {name: fields[name] * (1 - share) ** 0.5 for name in names if name in fields}
+    return fields.assign(sigmas | {name: fields[name] * (1 - share) for name in covariances_in(fields)})
 
 
 def reference_noise(fields: xr.Dataset, present: xr.DataArray, share: float) -> dict[str, xr.DataArray]:

@@ -8,8 +8,8 @@ import xarray as xr
 
 from pivuq_steps.propagation.budget import parts_of
 
-_INSTANTANEOUS = {"velocity": ("u", "v"), "vorticity": ("vorticity",)}
-_OVER_TIME = {"mean": ("mean_u", "mean_v"), "stress": ("R_uu_corrected", "R_vv_corrected")}
+_INSTANTANEOUS = {"velocity": ("u", "v", "w"), "vorticity": ("vorticity",)}
+_OVER_TIME = {"mean": ("mean_u", "mean_v", "mean_w"), "stress": ("R_uu_corrected", "R_vv_corrected", "R_ww_corrected")}
 REMEDIES = {
     "random": "Use a larger last window, or more light and more particles.",
     "sampling": "Record more pairs, over a longer time.",
@@ -17,6 +17,7 @@ REMEDIES = {
     "truncation": "Use more overlap, so that the differences span less.",
     "bias": "Defocus until the particle images are 2.5 to 3 px across, or record at several dt.",
     "reference": "Use the mean of several undisturbed images as the reference.",
+    "calibration": "Calibrate with more marks and planes, over the whole image and around the sheet.",
     "setup": "Measure the scale and dt more closely.",
 }
 """By source. The random part of a time statistic is called sampling, since it holds the flow's own fluctuations."""

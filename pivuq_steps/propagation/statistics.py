@@ -1,6 +1,5 @@
 """Time statistics and their uncertainty (Sciacchitano and Wieneke 2016, section 2.2)."""
 
-from itertools import combinations_with_replacement
 from typing import Literal
 
 import numpy as np
@@ -11,6 +10,7 @@ from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import labelled, measured
 from pivuq_steps.errors import InputError
 from pivuq_steps.propagation.budget import sources_of
+from pivuq_steps.propagation.calibration_errors import with_lasting_calibration
 from pivuq_steps.propagation.lasting import BIAS_INPUTS, locking_changes, with_locking, with_setup_errors
 from pivuq_steps.propagation.moments import Moment, estimates
 from pivuq_steps.propagation.shared_frames import (
@@ -20,7 +20,8 @@ from pivuq_steps.propagation.shared_frames import (
     with_shared_frames,
     without_steady_noise,
 )
-from pivuq_steps.propagation.statistics_totals import RESOLUTION_INPUTS, shortfalls_of, with_totals
+from pivuq_steps.propagation.statistics_totals import resolution_inputs, shortfalls_of, with_totals
+from pivuq_steps.propagation.stresses import covariances_in, second_moments
 from pivuq_steps.propagation.units import velocity_unit
 
 _TILE_VALUES = 1 << 20  # per variable and task, whatever the length of the series
@@ -33,6 +34,7 @@ def statistics(
     component_correlation: float = 0.0,
     form: Literal["calibrated", "paper"] = "calibrated",
     pairing: Literal["pairs", "sequence", "reference"] = "pairs",
+    mapping: xr.Dataset | None = None,
 ) -> xr.Dataset:
     """Means, Reynolds stresses, TKE, turbulence intensity, integral time scales and N_eff, with uncertainties.
 
@@ -45,22 +47,24 @@ def statistics(
     rate
         In pairs per s.
     component_correlation
-        The coefficient ρ between the errors of u and v (eq. 29).
+        The coefficient ρ between the errors of u and v (eq. 29). Stereo fields bring their own covariances.
     form
         "paper" assumes Gaussian fluctuations and gives every statistic the mean's N_eff, summed to the
         autocorrelation's first zero.
     pairing
         How the frames were paired. The noise of a "reference" stays in the mean and is not in the stresses, and that
         of a frame in a "sequence" drops out of the mean.
+    mapping
+        From `map_views`, for the fields of `reconstruct_velocity`. Without it, the totals leave out the calibration.
 
     Returns
     -------
     xarray.Dataset
         Each statistic with ``sigma_*``, its sampling error, and ``total_sigma_*``, its standard uncertainty against
         the true value. The total's parts are ``random``, ``noise`` (which inflates the uncorrected stresses),
-        ``resolution``, ``bias``, ``reference`` and ``setup``. ``R_uu_unresolved``, ``R_vv_unresolved`` and
-        ``tke_unresolved`` are what the windows miss, to be added to the ``*_corrected`` ones; they are NaN unless
-        `fields` has a resolution estimate.
+        ``resolution``, ``bias``, ``reference``, ``calibration`` and ``setup``. The ``*_unresolved`` normal stresses
+        and TKE are what the windows miss, to be added to the ``*_corrected`` ones; they are NaN unless `fields` has a
+        resolution estimate.
 
     References
     ----------
@@ -81,22 +85,31 @@ def statistics(
         raise InputError(f'fields must have the dimension "pair", but has {fields.u.dims}.')
     if rate is not None and not 0 < rate < np.inf:
         raise InputError(f"rate must be a positive number, not {rate}.")
-    inputs = [*names, *(f"sigma_{name}" for name in names), "flag"]
+    coupled = covariances_in(fields)
+    inputs = [*names, *(f"sigma_{name}" for name in names), *coupled]
     sources = sources_of(fields)
-    whole = _in_tiles(fields[[name for name in (*inputs, *RESOLUTION_INPUTS, *BIAS_INPUTS) if name in fields]])
+    if mapping is None and "calibration_sigma_u" in fields:
+        sources = sources_of(fields.drop_vars("calibration_sigma_u"))
+        sources["sources_left_out"] = f"calibration {sources['sources_left_out']}".strip()
+    needed = dict.fromkeys([*inputs, "flag", *resolution_inputs(fields), *BIAS_INPUTS])
+    whole = _in_tiles(fields[[name for name in needed if name in fields]])
     steady = float(fields.attrs.get("reference_share", EQUAL_FRAMES)) if pairing == "reference" else 0.0
     fields = without_steady_noise(whole, steady) if steady else whole
     present = (abs(fields[list(names)]) < np.inf).to_dataarray().all("variable")
     if "flag" in fields:
         present &= fields.flag == Flag.MEASURED
-    wanted = _moments_of(names, component_correlation)
+    wanted = _moments_of(names, None if coupled else component_correlation)
 
     def on_tile(used: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
-        series = np.where(used, arrays, np.nan).reshape(2, len(names), -1, used.shape[-1])
-        table = estimates(series[0], series[1], [moment for moment, _ in wanted.values()], published=form == "paper")
+        series = np.where(used, arrays, np.nan).reshape(len(arrays), -1, used.shape[-1])
+        velocity, sigma, covariances = np.split(series, [len(names), 2 * len(names)])
+        moments = [moment for moment, _ in wanted.values()]
+        table = estimates(
+            velocity, sigma, moments, published=form == "paper", covariances=covariances if coupled else None
+        )
         return table.reshape(*used.shape[:-1], *table.shape[1:])
 
-    arrays = [fields.get(name, xr.full_like(fields.u, np.nan)) for name in inputs[:-1]]
+    arrays = [fields.get(name, xr.full_like(fields.u, np.nan)) for name in inputs]
     table = xr.apply_ufunc(
         on_tile,
         present,
@@ -111,7 +124,7 @@ def statistics(
 
     # One pass over the pairs gives all that is needed of them. What follows is a few maps, on which dask would be slow.
     lazy = {"table": table, "n_valid": present.sum("pair")} | locking_changes(fields, present)
-    if all(name in fields for name in RESOLUTION_INPUTS):
+    if resolution_inputs(fields):
         lazy["shortfalls"] = shortfalls_of(fields, present, steady_noise=steady > 0)
     if pairing == "reference":
         lazy |= reference_noise(whole, present, steady)
@@ -123,6 +136,8 @@ def statistics(
     result = with_totals(_named(sums, fields, names, wanted, rate), sums.get("shortfalls"))
     if "locking_u" in sums:
         result = with_locking(result, sums)
+    if mapping is not None:
+        result = with_lasting_calibration(result, mapping)
     return with_setup_errors(with_shared_frames(result, sums), fields).assign_attrs(sources, form=form)
 
 
@@ -150,27 +165,20 @@ def _named(
     return result
 
 
-def _moments_of(names: str, component_correlation: float) -> dict[str, tuple[Moment, str]]:
-    """The second moments to compute, with their meanings."""
-    unit = np.eye(len(names))
-    error_correlation = unit.copy()
-    error_correlation[0, 1] = error_correlation[1, 0] = component_correlation
-    forms = {}
-    for i, j in combinations_with_replacement(range(len(names)), 2):
-        product = np.outer(unit[i], unit[j])
-        forms[f"R_{names[i]}{names[j]}"] = (product + product.T) / 2, f"Reynolds stress <{names[i]}'{names[j]}'>"
-    if len(names) == 3:
-        forms["tke"] = unit / 2, "turbulent kinetic energy"
-    else:
-        forms["tke"] = unit * 3 / 4, "turbulent kinetic energy with R_ww = (R_uu + R_vv) / 2"
-
+def _moments_of(names: str, component_correlation: float | None) -> dict[str, tuple[Moment, str]]:
+    """The second moments to compute, with their meanings. Without a correlation, the errors' covariances are known."""
+    error_correlation = np.ones((len(names), len(names)))
+    if component_correlation is not None:
+        error_correlation = np.eye(len(names))
+        error_correlation[0, 1] = error_correlation[1, 0] = component_correlation
+    # Imported vectors do not tell how the errors of w correlate with the others.
+    uncorrected = ["turbulence_intensity"] + ([] if component_correlation is None else ["R_uw", "R_vw"])
     wanted = {}
-    for name, (form, meaning) in forms.items():
+    for name, (form, meaning) in second_moments(names).items():
         wanted[name] = Moment(form, 0 * form), meaning
-        if "w" not in name or name == "R_ww":  # nothing is known of how the errors of w correlate with the others
+        if name not in uncorrected:
             wanted[f"{name}_corrected"] = Moment(form, form * error_correlation), f"{meaning}, less measurement noise"
-    in_plane = (np.outer(unit[0], unit[0]) + np.outer(unit[1], unit[1])) / 2
-    return wanted | {"turbulence_intensity": (Moment(in_plane, 0 * in_plane), "(R_uu + R_vv) / 2")}
+    return wanted
 
 
 def _in_tiles(fields: xr.Dataset) -> xr.Dataset:

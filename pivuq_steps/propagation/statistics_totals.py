@@ -6,24 +6,17 @@ import xarray as xr
 from pivuq_steps.datasets.labels import measured
 from pivuq_steps.propagation.budget import with_parts
 from pivuq_steps.propagation.missed import Series, shortfalls
+from pivuq_steps.propagation.stresses import components_with, covariances_in, second_moments
 
-RESOLUTION_INPUTS = (
-    *("missed_u", "missed_v", "random_sigma_u", "random_sigma_v"),
-    *("resolution_sigma_u", "resolution_sigma_v", "noise_share"),
-)
-"""What `velocity` adds to the fields, given a resolution estimate, in the order of `Series`."""
-
-# Nothing is known of what the windows miss of w, so the TKE takes it to be the mean of the other two.
-_FORMS = {
-    "R_uu": np.diag([1.0, 0.0]),
-    "R_vv": np.diag([0.0, 1.0]),
-    "R_uv": np.array([[0, 0.5], [0.5, 0]]),
-    "tke": np.eye(2) * 3 / 4,
-    "turbulence_intensity": np.eye(2) / 2,  # its square
-}
-_UNRESOLVED = {"R_uu": "Reynolds stress <u'u'>", "R_vv": "Reynolds stress <v'v'>", "tke": "turbulent kinetic energy"}
+_SERIES = ("", "missed_", "random_sigma_", "resolution_sigma_")  # how their names start, in the order of `Series`
 _CHANCE = 2  # standard errors; with fewer, the probe's noise would inflate the totals of a flow that is resolved
 _MODEL_ERROR = 0.2  # of a missed variance, as a standard uncertainty: about its error in benchmarks/resolution.py
+
+
+def resolution_inputs(fields: xr.Dataset) -> list[str]:
+    """The variables that `shortfalls_of` reads; none if the fields have no resolution estimate."""
+    inputs = [prefix + name for prefix in _SERIES for name in components_with(fields, "missed_")] + ["noise_share"]
+    return inputs if len(inputs) > 1 and all(name in fields for name in inputs) else []
 
 
 def with_totals(result: xr.Dataset, missed: xr.DataArray | None) -> xr.Dataset:
@@ -34,30 +27,38 @@ def with_totals(result: xr.Dataset, missed: xr.DataArray | None) -> xr.Dataset:
     noise, unknown = _noise_in(result), result.R_uu * np.nan
     for name, excess in noise.items():  # without sigmas the noise is unknown, and left out like the resolution
         result = _with_bias(result, name, noise=excess.fillna(0))
-    for name in _UNRESOLVED:
+    for name in _with_unresolved_part(result):
         result = _with_unresolved(result, name, unknown, unknown, unknown)
     return result if missed is None else _with_resolution(result, noise, missed)
 
 
 def _with_resolution(result: xr.Dataset, noise: dict[str, xr.DataArray], table: xr.DataArray) -> xr.Dataset:
-    steady_u, steady_v = (table.isel(shortfall=index, part=0) for index in range(2))
-    result = with_parts(with_parts(result, "mean_u", resolution=abs(steady_u)), "mean_v", resolution=abs(steady_v))
-    for index, (name, form) in enumerate(_FORMS.items(), 2):
+    # Where nothing is known of what the windows miss of w, the TKE takes it to be the mean of the other two.
+    names = table.components
+    steady = [table.isel(shortfall=index, part=0) for index in range(len(names))]
+    for name, missed in zip(names, steady, strict=True):
+        result = with_parts(result, f"mean_{name}", resolution=abs(missed))
+    for index, (name, (form, _)) in enumerate(second_moments(names).items(), len(names)):
         shortfall, error = (table.isel(shortfall=index, part=part) for part in (0, 1))
         stated_noise = noise[name].fillna(0)
         # The totals count what the windows miss only as far as it stands out from its own sampling error.
         missed = shortfall + stated_noise
         missed = xr.where(missed < 0, -1, 1) * (missed**2 - (_CHANCE * error) ** 2).clip(min=0) ** 0.5
-        doubt = _MODEL_ERROR * (abs(missed) + form[0, 0] * steady_u**2 + form[1, 1] * steady_v**2)
+        doubt = _MODEL_ERROR * (abs(missed) + sum(form[i, i] * mean**2 for i, mean in enumerate(steady)))
         # Noise adds to a variance and the windows take from it. What is left is put down to the larger of the two.
         net = missed - stated_noise
         from_noise = (-net).clip(0, stated_noise.clip(min=0))
         result = _with_bias(result, name, noise=from_noise, resolution=((net + from_noise) ** 2 + doubt**2) ** 0.5)
         if f"{name}_corrected" in result:
             result = with_parts(result, f"{name}_corrected", resolution=(missed**2 + doubt**2) ** 0.5)
-        if name in _UNRESOLVED:
+        if name in _with_unresolved_part(result):
             result = _with_unresolved(result, name, shortfall + noise[name], error, doubt)
     return result
+
+
+def _with_unresolved_part(result: xr.Dataset) -> list[str]:
+    is_stereo = "R_uw_corrected" in result
+    return ["R_uu", "R_vv", "R_ww", "tke"] if is_stereo else ["R_uu", "R_vv", "tke"]
 
 
 def _noise_in(result: xr.Dataset) -> dict[str, xr.DataArray]:
@@ -82,7 +83,7 @@ def _with_bias(result: xr.Dataset, name: str, **biases: xr.DataArray) -> xr.Data
 def _with_unresolved(
     result: xr.Dataset, moment: str, value: xr.DataArray, sigma: xr.DataArray, doubt: xr.DataArray
 ) -> xr.Dataset:
-    name, meaning = f"{moment}_unresolved", f"{_UNRESOLVED[moment]} that the windows miss"
+    name, meaning = f"{moment}_unresolved", f"{second_moments('uvw')[moment][1]} that the windows miss"
     result = result.assign(measured(name, value, sigma, meaning, result[moment].units))
     return with_parts(result, name, random=sigma, resolution=doubt)
 
@@ -90,16 +91,19 @@ def _with_unresolved(
 def shortfalls_of(fields: xr.Dataset, present: xr.DataArray, *, steady_noise: bool) -> xr.DataArray:
     """What the windows miss of each statistic. `steady_noise` says that some noise is the same in all pairs."""
 
+    names, inputs, coupled = components_with(fields, "missed_"), resolution_inputs(fields), covariances_in(fields)
+    forms = [form for form, _ in second_moments(names).values()]
+
     def on_tile(used: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
-        used = used & np.isfinite(arrays).all(axis=0)
-        *pairs, noise_share = np.where(used, arrays, np.nan).astype(float).reshape(len(arrays), -1, used.shape[-1])
-        velocity, missed, random, resolution = np.reshape(pairs, (4, 2, *noise_share.shape))
-        table = shortfalls(
-            Series(velocity, missed, random, resolution, noise_share), list(_FORMS.values()), steady_noise=steady_noise
-        )
+        used = used & np.isfinite(arrays[: len(inputs)]).all(axis=0)
+        values = np.where(used, arrays, np.nan).astype(float).reshape(len(arrays), -1, used.shape[-1])
+        by_component, (noise_share,), covariances = np.split(values, [len(inputs) - 1, len(inputs)])
+        velocity, missed, random, resolution = by_component.reshape(len(_SERIES), len(names), *noise_share.shape)
+        series = Series(velocity, missed, random, resolution, noise_share, covariances if coupled else None)
+        table = shortfalls(series, forms, steady_noise=steady_noise)
         return table.reshape(*used.shape[:-1], *table.shape[1:])
 
-    arrays = [fields[name] for name in ("u", "v", *RESOLUTION_INPUTS)]
+    arrays = [fields[name] for name in (*inputs, *coupled)]
     return xr.apply_ufunc(
         on_tile,
         present,
@@ -108,6 +112,6 @@ def shortfalls_of(fields: xr.Dataset, present: xr.DataArray, *, steady_noise: bo
         output_core_dims=[["shortfall", "part"]],
         output_dtypes=[np.float64],
         dask="parallelized",
-        dask_gufunc_kwargs={"output_sizes": {"shortfall": 2 + len(_FORMS), "part": 2}},
+        dask_gufunc_kwargs={"output_sizes": {"shortfall": len(names) + len(forms), "part": 2}},
         keep_attrs=True,
-    )
+    ).assign_attrs(components=names)

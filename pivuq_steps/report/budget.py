@@ -16,17 +16,19 @@ SOURCES = {
     "truncation": "finite differences",
     "bias": "peak locking",
     "reference": "reference image",
+    "calibration": "cameras and sheet",
     "setup": "scale and Δt",
 }
 """In words."""
 _COLOURS = dict(
-    zip(SOURCES, ["#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#cc79a7", "#009e73", "#7b8694"], strict=True)
+    zip(SOURCES, ["#0072b2", "#56b4e9", "#d55e00", "#e69f00", "#cc79a7", "#009e73", "#6a3d9a", "#7b8694"], strict=True)
 )
+_NEVER_ESTIMATED = {"sheet": "the sheet's position", "perspective": "motion across the sheet"}
 
 
 def omissions(left_out: Sequence[str]) -> str:
     """What a total lacks, in up to two sentences. `left_out` are the sources."""
-    unknown = [SOURCES[source] for source in left_out if source != "setup"]
+    unknown = [(SOURCES | _NEVER_ESTIMATED)[source] for source in left_out if source != "setup"]
     sentences = [f"The total leaves out {listed(unknown)}."] if unknown else []
     return " ".join([*sentences, "The scale and Δt are taken as exact."] if "setup" in left_out else sentences)
 

@@ -11,8 +11,9 @@ from pivuq_steps.datasets.labels import VECTORS, labelled, measured
 from pivuq_steps.datasets.per_pair import per_pair
 from pivuq_steps.propagation.budget import with_parts
 from pivuq_steps.propagation.calibration_errors import at_vectors
+from pivuq_steps.propagation.units import velocity_unit
 from pivuq_steps.stereo.mapping_errors import reconstruction_matrix
-from pivuq_steps.stereo.unresolved import NEIGHBOURHOOD, curvature, flow_correlation
+from pivuq_steps.stereo.unresolved import NEIGHBOURHOOD, curvature, flow_shares, noise_in
 
 _MEANINGS = {"u": "velocity along x", "v": "velocity along y", "w": "velocity along z"}
 _COUPLES = list(combinations(range(3), 2))
@@ -42,7 +43,7 @@ class Stereo:
         for (i, j), covariance in zip(_COUPLES, results[6:], strict=True):
             a, b = "uvw"[i], "uvw"[j]
             meaning = f"covariance of the random errors of {a} and {b}"
-            fields[f"covariance_{a}{b}"] = labelled(covariance, meaning, "{}2/{}2".format(*units.split("/")))
+            fields[f"covariance_{a}{b}"] = labelled(covariance, meaning, velocity_unit(first.u, 2))
         fields["normalised_residual"] = labelled(residual, "residual of the reconstruction over its sigma", "1")
         if all("bias_u" in view for view in self.views):
             for name, bias in zip("uvw", self._per_pair(self._combined, ["bias_"], 3), strict=True):
@@ -94,21 +95,20 @@ class Stereo:
         return scaled @ (scaled + with_other_axis).swapaxes(-1, -2)
 
     def _unresolved(
-        self, values: np.ndarray, random: np.ndarray, resolution: np.ndarray, missed: np.ndarray, noise: np.ndarray
+        self, values: np.ndarray, random: np.ndarray, resolution: np.ndarray, missed: np.ndarray, noise_share: np.ndarray
     ) -> list[np.ndarray]:
         """For u, v and w, the random part, that from unresolved scales, and what is missed.
 
         The last result is the share of the views' unresolved variance that is in the plane.
         """
-        in_window = (1 - noise) * random**2  # flow that the random part holds, as if each view had its own
-        flow = np.sqrt(resolution**2 + in_window)
+        noise = noise_in(random**2, noise_share)
+        flow = (resolution**2 + random**2 - noise).sum(axis=0)
         matrices = self.sensitivity, self.to_velocity, self.impossible
-        correlation = flow_correlation([missed, curvature(values)], random**2, matrices, NEIGHBOURHOOD * self.window)
-        scaled = self.to_velocity * np.moveaxis(flow, 0, -1)[..., None, :]
-        shared = np.einsum("yxck,yxck->cyx", scaled @ correlation, scaled)
-        held = np.einsum("yxck,kyx->cyx", self.to_velocity**2, in_window)
-        variance = np.einsum("yxcc->cyx", self._independent(self.to_velocity, random))
-        in_plane = np.nan_to_num(2 * shared[:2].sum(axis=0) / (flow**2).sum(axis=0), nan=1)
-        # Where the views' errors cancel, less is left of the random part than if they were independent.
-        variance = np.maximum(variance + np.minimum(shared - held, 0), 0)
-        return [*np.sqrt(variance), *np.sqrt(np.maximum(shared - held, 0)), *self._combined(missed), in_plane]
+        shares = flow_shares([missed, curvature(values)], random**2, matrices, NEIGHBOURHOOD * self.window)
+        stated, of_noise = (
+            np.einsum("yxcc->cyx", self._independent(self.to_velocity, sigma)) for sigma in (random, np.sqrt(noise))
+        )
+        total = of_noise + shares * flow
+        # `random` holds some flow, as if each view had its own. Where that cancels, less is left than was stated.
+        variance = np.minimum(stated, total)
+        return [*np.sqrt(variance), *np.sqrt(total - variance), *self._combined(missed), 2 * shares[:2].sum(axis=0)]

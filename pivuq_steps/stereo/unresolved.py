@@ -15,12 +15,12 @@ NEIGHBOURHOOD = 3
 _EVEN = 0.1  # of a probe's noise: the flow that each component is given beforehand, about the error of what is measured
 
 
-def flow_correlation(
+def flow_shares(
     probes: list[np.ndarray], noise: np.ndarray, matrices: tuple[np.ndarray, np.ndarray, np.ndarray], size: float
 ) -> np.ndarray:
-    """The correlation (y, x, 4, 4) between the four displacements' errors from unresolved flow.
+    """The variance of the unresolved u, v and w (3, y, x), if that of the four displacements adds up to 1.
 
-    Each of `probes` (4, y, x) follows that error, but has noise in proportion to the variances `noise`. `matrices` are
+    Each of `probes` (4, y, x) follows their error, but has noise in proportion to the variances `noise`. `matrices` are
     the sensitivity (y, x, 4, 3), its inverse (y, x, 3, 4), and the direction (y, x, 4) that no flow can have.
     """
     sensitivity, to_velocity, impossible = matrices
@@ -33,9 +33,18 @@ def flow_correlation(
         by_chance = np.maximum(by_chance, 1e-6 * seen.sum(axis=0))
         # In units of its own noise, so that the clearer probe counts for more.
         variances += np.fmax(seen / by_chance - noise_in_velocity / noise_in_residual, 0)
-    covariance = np.einsum("yxkc,cyx,yxlc->yxkl", sensitivity, variances + _EVEN, sensitivity)
-    sigma = np.sqrt(np.einsum("yxkk->yxk", covariance))
-    return covariance / sigma[..., :, None] / sigma[..., None, :]
+    variances += _EVEN
+    return variances / np.einsum("yxkc,cyx->yx", sensitivity**2, variances)
+
+
+def noise_in(variances: np.ndarray, share: np.ndarray) -> np.ndarray:
+    """The part of four random variances (4, y, x) that is noise, given each view's `share` of both of its own.
+
+    Noise is about equal along x and y, so the flow is mostly in the larger of the two.
+    """
+    other = variances[[1, 0, 3, 2]]
+    whole = share * (variances + other)
+    return np.where(variances < other, np.minimum(variances, whole / 2), whole - np.minimum(other, whole / 2))
 
 
 def curvature(values: np.ndarray) -> np.ndarray:

@@ -98,7 +98,12 @@ def render_pair(flow: Flow, scene: Scene = Scene(), *, seed: int) -> np.ndarray:
     (2, 32, 48)
     """
     rng = np.random.default_rng(seed)
-    return _record(_light(scatter_particles(flow, scene, rng), scene), scene, rng)
+    return photographed(scatter_particles(flow, scene, rng), scene, rng)
+
+
+def photographed(particles: Particles, scene: Scene, rng: np.random.Generator) -> np.ndarray:
+    """The two frames that the scene's camera records of these particles."""
+    return _record(_light(particles, scene), scene, rng)
 
 
 def render_analogue_pair(flow: Flow, scene: Scene, rng: np.random.Generator) -> np.ndarray:
