@@ -1,5 +1,6 @@
 """The keys of one case in the campaign file."""
 
+import math
 import re
 import unicodedata
 from contextlib import suppress
@@ -62,6 +63,8 @@ Positions = Annotated[
     Field(min_length=1, max_length=2),
     BeforeValidator(as_list, json_schema_input_type=float | str | list[float | str]),
 ]
+
+Tilt = Annotated[float, Field(gt=-60, lt=60), _quantity({"°": 1.0, "deg": 1.0, "rad": 180 / math.pi})]
 
 _MEASURED = {"scale": SCALES, "dt": TIMES}
 _POINT = Annotated[list[FiniteFloat], Field(min_length=2, max_length=2)]
@@ -138,8 +141,8 @@ def _image_or_polygons(mask: Any) -> Any:
     raise InputError("give a file's name, or polygons of three or more points, like [[[0, 0], [90, 0], [0, 40]]]")
 
 
-class Case(Settings):
-    """One recording."""
+class View(Settings):
+    """The files of one camera, and how they are read."""
 
     images: Patterns | None = None
     """A glob, a folder or a list of them; each is taken in [the order of its names](recordings.md)."""
@@ -157,12 +160,44 @@ class Case(Settings):
     """Whether the frames are a colour sensor's raw mosaic, to be balanced. Without it, the frames tell."""
     stacked: bool = False
     """Whether each image holds a pair, with the first frame above the second."""
+    reference: File | None = None
+    """The first frame of every pair, with `pairing: reference`."""
+    mask: Annotated[Any, AfterValidator(_image_or_polygons)] = None
+    """An image whose non-zero pixels are left out, a glob with one per pair, or polygons of `[column, row]`."""
+    roi: Roi | None = None
+    background: File | None = None
+    """What to subtract from each frame: `minimum` or `mean` over the pairs, or an image."""
+
+
+class LightSheet(Settings):
+    """Where the light sheet is, in the target's frame."""
+
+    z: Position = 0.0
+    """At x = y = 0. With two views, this is only where the search starts."""
+    tilt_x: Tilt = 0.0
+    """The angle in degrees by which z rises along x."""
+    tilt_y: Tilt = 0.0
+    """Likewise along y."""
+    sigma_z: Annotated[Position, Field(ge=0)] = 0.0
+    """The standard uncertainty of z, for a single view. Two views measure it."""
+    sigma_tilt: Annotated[Tilt, Field(ge=0)] = 0.0
+    """Likewise for each tilt."""
+
+
+class Case(View):
+    """One recording."""
+
+    views: Annotated[dict[Name, View], Field(min_length=1)] | None = None
+    """By camera, [one for a planar case and two for stereo](stereo.md). Each takes the keys above, or the case's."""
+    sheet: LightSheet | None = None
+    self_calibration: bool = True
+    """Whether two views find the sheet from their disparity. With `false`, the disparity widens the error bars."""
+    region: Region | None = None
+    """Ranges `x` and `y` on the sheet, to which a case with `views` is narrowed."""
     pairing: Pairing = "pairs"
     """`pairs`: 1-2, 3-4. `sequence`: 1-2, 2-3. `reference`: `reference` against each."""
     step: Annotated[int, Field(ge=1, strict=True)] = 1
     """How many frames apart those of a pair are in a `sequence`: 3 gives 1-4, 2-5. `dt` spans all of them."""
-    reference: File | None = None
-    """The first frame of every pair, with `pairing: reference`."""
     scale: Annotated[float, Positive, _measured(SCALES)] | None = None
     """Metres per px, such as `0.05 mm` or `20 px/mm`, or `{value, sigma}`. Without it, lengths stay in px."""
     dt: Annotated[float, Positive, _measured(TIMES)] | None = None
@@ -173,13 +208,8 @@ class Case(Settings):
     """Likewise for `dt`."""
     rate: Annotated[float, Positive, _quantity(RATES)] | None = None
     """Pairs per second, for the integral time scale. For a `sequence` it defaults to `step` / `dt`."""
-    mask: Annotated[Any, AfterValidator(_image_or_polygons)] = None
-    """An image whose non-zero pixels are left out, a glob with one per pair, or polygons of `[column, row]`."""
-    roi: Roi | None = None
     check_pairs: bool = True
     """Whether to name and leave out [pairs that are no measurement](recordings.md#pairs-that-are-no-measurement)."""
-    background: File | None = None
-    """What to subtract from each frame: `minimum` or `mean` over the pairs, or an image."""
     evaluation: Evaluation | None = None
     """Any keys of the campaign's `evaluation`, for this case alone."""
     vectors: Vectors | None = None
@@ -211,7 +241,7 @@ class Case(Settings):
         regions = averages.values() if isinstance(averages, dict) else ()
         ends = [end for region in regions if isinstance(region, dict) for to in region.values() for end in as_list(to)]
         lengths = [end for end in ends if isinstance(end, str) and end.strip()[-1:].isalpha()]
-        if lengths and info.data.get("scale", 1) is None and not info.data.get("vectors"):
+        if lengths and info.data.get("scale", 1) is None and not (info.data.get("vectors") or info.data.get("views")):
             raise InputError(f'"{lengths[0]}" is a length, but the case is in px. Give its "scale", or a number of px')
         return averages
 
@@ -219,8 +249,42 @@ class Case(Settings):
     def measures_background(self) -> bool:
         return self.background in ("minimum", "mean")
 
+    def view(self, camera: str) -> "Case":
+        """One of its `views`, as a case of its own."""
+        assert self.views is not None
+        own = self.views[camera]
+        return self.model_copy(update={key: getattr(own, key) for key in own.model_fields_set} | {"views": None})
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
+        if self.views is None:
+            if given := [key for key in ("sheet", "self_calibration", "region") if key in self.model_fields_set]:
+                raise InputError(f'"{given[0]}" needs "views" through calibrated cameras. Give them, or leave it out')
+            self._check_recording()
+            return self
+        self._check_views(self.views)
+        for camera in self.views:
+            with concerning(f"views.{camera}"):
+                if self.views[camera].images is None:
+                    raise InputError('it has no "images". Give them')
+                self.view(camera)._check_recording()
+        return self
+
+    def _check_views(self, views: dict[str, View]) -> None:
+        if len(views) > 2:
+            raise InputError(f"it has {len(views)} views, but takes one, or two for stereo. Make a case of each two")
+        if self.scale is not None:
+            raise InputError('the cameras of its "views" give the scale. Leave "scale" out')
+        if self.vectors is not None:
+            raise InputError('"views" map images, and cannot take imported "vectors". Leave one out')
+        in_pixels = ["mask", "roi", "reference", *([] if self.measures_background else ["background"])]
+        for key in ("images", "images_b", *(in_pixels if len(views) == 2 else ())):
+            if getattr(self, key) is not None:
+                raise InputError(f'"{key}" belongs to one camera. Move it under that camera\'s view')
+        if self.region and any(len(ends) != 2 for ends in (self.region.x, self.region.y) if ends):
+            raise InputError('"region" takes ranges. Write it like {x: [-20 mm, 20 mm]}')
+
+    def _check_recording(self) -> None:
         for name in _MEASURED:
             value, sigma = getattr(self, name), getattr(self, f"sigma_{name}")
             if sigma and not sigma < (value or 0):
@@ -229,7 +293,7 @@ class Case(Settings):
                     "Give each with its unit"
                 )
         if self.images is None and self.vectors is None:
-            raise InputError('it has neither "images" nor "vectors". Give at least one')
+            raise InputError('it has neither "images" nor "vectors" nor "views". Give at least one')
         if (self.pairing == "reference") != (self.reference is not None):
             raise InputError('"reference" and pairing "reference" go together. Give both or neither')
         if self.images is None and self.background is not None:
@@ -253,4 +317,3 @@ class Case(Settings):
                 f"apart{f' and span {self.step} such steps' if self.step > 1 else ''}. "
                 'Check both units. For imported vectors whose pairs overlap, set "pairing" to sequence'
             )
-        return self

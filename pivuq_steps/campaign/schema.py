@@ -24,7 +24,7 @@ def generated_files(checkout: Path) -> dict[Path, str]:
 def _table() -> str:
     rows = ["| key | default | meaning |", "| --- | --- | --- |"]
     for place, model in sections(Campaign, ()):
-        if len(place) > 1 and place[-1] == "evaluation":  # a case's keys are the campaign's
+        if len(place) > 1 and {"evaluation", "views", "region"} & set(place):  # keys that stand elsewhere too
             continue
         for name, field in model.model_fields.items():
             if field.description:

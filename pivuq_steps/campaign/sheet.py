@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ _HEADING = re.compile(r"\s*(.*?)\s*(?:[\[(]\s*(.*?)\s*[\])])?\s*", re.DOTALL)
 
 
 def read_sheet(path: Path) -> dict[str, Any]:
-    """The `cases` of a campaign. Columns are a case's keys, such as `dt [us]` or `vectors.files`."""
+    """The `cases` of a campaign. Columns are a case's keys, such as `dt [us]` or `views.left.images`."""
     headings, rows = _table(path)
     keys = [key for key, _ in headings]
     if twice := [key for key in keys if key and keys.count(key) > 1]:
@@ -36,10 +37,10 @@ def read_sheet(path: Path) -> dict[str, Any]:
             if cell and key not in _REMARKS:
                 if cell.startswith("#") and not is_comment(cell):
                     raise InputError(f'{path}, line {number}: "{key}" is {cell}. Mend the formula that made it.')
-                section, _, name = ("vectors.files" if key == "vectors" else key).rpartition(".")
-                (case.setdefault(section, {}) if section else case)[name] = _value(
-                    key, unit, cell, f"{path}, line {number}"
-                )
+                *sections, name = ("vectors.files" if key == "vectors" else key).split(".")
+                place = reduce(lambda keys, section: keys.setdefault(section, {}), sections, case)
+                in_case = name if sections[:1] == ["views"] else key
+                place[name] = _value(in_case, unit, cell, f"{path}, line {number}")
         name = case.pop("case", None) or case.pop("name", None)
         if not name or name in cases:
             raise InputError(

@@ -3,7 +3,7 @@
 from pivuq_steps.calibration.advice import advice
 from pivuq_steps.calibration.diagnostics import diagnose, saturation
 from pivuq_steps.ensemble.results import with_static_share
-from pivuq_steps.jobs.images import less_background, raw_images_of
+from pivuq_steps.jobs.images import prepared, raw_images_of
 from pivuq_steps.jobs.job import Job
 
 
@@ -11,7 +11,7 @@ def run(job: Job) -> None:
     displacement, uncertainty = job.open("displacement"), job.open("uncertainty")
     calibration = job.load("calibration")
     raw = raw_images_of(job) if job.files("images") else None
-    images, summed = None if raw is None else less_background(job, raw), "ensemble" in displacement.attrs
+    images, summed = None if raw is None else prepared(job, raw), "ensemble" in displacement.attrs
     found = diagnose(
         displacement,
         uncertainty,

@@ -19,18 +19,19 @@ def run(job: Job) -> None:
         calibration=twin_findings(job),
         **{key: settings[key] for key in ("scale", "dt", "sigma_scale", "sigma_dt")},
     )
-    fields = without_pairs(fields, job.open_unchunked(job.inputs["screening"]).left_out.load())
-    correlation = error_correlation(job, displacement)
-    job.write(
-        xr.merge(
-            [fields, vorticity(fields, correlation), divergence(fields, correlation)], combine_attrs="no_conflicts"
-        )
-    )
+    write_fields(job, fields, job.open_unchunked(job.inputs["screening"]).left_out, error_correlation(job, displacement))
     if settings["propagate"] == "imported" and job.open("uncertainty").sigma_dx.isnull().all():
         job.warn(
             "the tables give no uncertainties, so the fields have none and the stresses cannot be corrected for noise. "
             "Add the columns sigma_u and sigma_v, or give the images and propagate correlation_statistics.",
         )
+
+
+def write_fields(job: Job, fields: xr.Dataset, left_out: xr.DataArray, correlation: ErrorCorrelation) -> None:
+    """With their gradients, and with no vectors in the pairs that are `left_out`."""
+    fields = without_pairs(fields, left_out.load())
+    parts = [fields, vorticity(fields, correlation), divergence(fields, correlation)]
+    job.write(xr.merge(parts, combine_attrs="no_conflicts", compat="override"))
 
 
 def error_correlation(job: Job, displacement: xr.Dataset) -> ErrorCorrelation:

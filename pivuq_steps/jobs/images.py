@@ -9,6 +9,7 @@ from pivuq_steps.io.images import load_pairs, read_balanced
 from pivuq_steps.io.masks import Mask
 from pivuq_steps.io.pairing import Pair
 from pivuq_steps.jobs.job import Job
+from pivuq_steps.stereo.rectification import rectify
 
 
 def pairs_of(job: Job) -> list[Pair]:
@@ -19,12 +20,20 @@ def pairs_of(job: Job) -> list[Pair]:
 
 def mask_in(job: Job) -> Mask:
     layout = job.params["layout"]
-    return Mask(job.file("mask"), layout["polygons"], layout["roi"])
+    return Mask(job.file("mask"), layout["polygons"], layout.get("view", layout)["roi"])
 
 
 def images_of(job: Job) -> xr.Dataset:
-    """The job's pairs, masked and without their background."""
-    return less_background(job, raw_images_of(job))
+    """The job's pairs, masked and without their background. Those of a view are mapped onto the light sheet."""
+    return prepared(job, raw_images_of(job))
+
+
+def prepared(job: Job, raw: xr.Dataset) -> xr.Dataset:
+    """What `images_of` gives, from what `raw_images_of` does."""
+    images = _less_background(job, raw)
+    if "mapping" not in job.inputs:
+        return images
+    return rectify(images, job.open_unchunked(job.inputs["mapping"]), job.params["layout"]["view"]["camera"])
 
 
 def raw_images_of(job: Job) -> xr.Dataset:
@@ -44,7 +53,7 @@ def raw_images_of(job: Job) -> xr.Dataset:
     return without_identical(images) if layout["check_pairs"] else images
 
 
-def less_background(job: Job, images: xr.Dataset) -> xr.Dataset:
+def _less_background(job: Job, images: xr.Dataset) -> xr.Dataset:
     layout = job.params["layout"]
     if "background" in job.inputs:
         level = job.open("background").image

@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +38,15 @@ class Job:
     @property
     def settings(self) -> dict[str, Any]:
         return dict(self.params.get("settings", {}))
+
+    def of_view(self, index: int) -> "Job":
+        """The job as one of its views sees it: that view's inputs and layout go by their usual names."""
+        prefix = f"view{index}_"
+        inputs, params = (
+            {**own, **{key.removeprefix(prefix): value for key, value in own.items() if key.startswith(prefix)}}
+            for own in (self.inputs, self.params)
+        )
+        return replace(self, inputs=inputs, params=params)  # which shares the history and the warnings
 
     def files(self, kind: str) -> list[Path]:
         """The user's files of one kind in the job's layout, such as "images"."""
@@ -108,4 +117,5 @@ class Job:
     def _about_subject(self, message: str) -> str:
         kinds = {"case": "case", "name": self.rule}
         subject = "".join(f'{kind} "{self.wildcards[key]}": ' for key, kind in kinds.items() if key in self.wildcards)
+        subject = subject.replace("/views/", '": view "')
         return subject + " ".join(message.splitlines())

@@ -11,7 +11,8 @@ from pivuq_steps.propagation.statistics import statistics
 
 def run(job: Job) -> None:
     fields = job.open_unchunked(job.inputs["fields"])
-    result = statistics(fields, **job.settings)
+    mapping = job.open_unchunked(job.inputs["mapping"]) if "mapping" in job.inputs else None
+    result = statistics(fields, mapping=mapping, **job.settings)
     if job.history.get("displacement", {}).get("ensemble"):
         result = with_ensemble_mean(result, fields)
     budget = budget_of(sampled(fields, *budget_variables(fields)), result)
