@@ -3,10 +3,7 @@
 Targets and particles are rendered by tracing rays through lenses that the fitted models know nothing of.
 """
 
-import argparse
-import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -76,7 +73,9 @@ def calibrated(optics: Optics, seed: int = 0) -> xr.Dataset:
     """From rendered images of a dot target at three z."""
     x = np.arange(-12, 13) * 3e-3
     points = np.stack(np.meshgrid(x, x, [-2e-3, 0, 2e-3]), axis=-1).reshape(-1, 3)
-    pixels = optics.pixels(points) + np.random.default_rng(seed + int(optics.yaw) + 100).normal(0, 0.03, (len(points), 2))
+    pixels = optics.pixels(points) + np.random.default_rng(seed + int(optics.yaw) + 100).normal(
+        0, 0.03, (len(points), 2)
+    )
     inside = ((pixels > 8) & (pixels < np.array(optics.shape[::-1]) - 8)).all(axis=1)
     return fit_camera(marks_dataset(points[inside], pixels[inside], optics.shape))
 

@@ -24,8 +24,8 @@ from pivuq_steps.propagation.velocity import velocity
 from pivuq_steps.resolution.steps import resolution_error
 from pivuq_steps.scores import coverage, relative_coverage_index, rms_ratio
 from pivuq_steps.stereo.mapping import map_views
-from pivuq_steps.stereo.rectification import rectify
 from pivuq_steps.stereo.reconstruction import reconstruct_velocity
+from pivuq_steps.stereo.rectification import rectify
 from pivuq_steps.uncertainty.methods.correlation_statistics import correlation_statistics
 from pivuq_steps.uncertainty.methods.image_matching import image_matching
 from pivuq_steps.uncertainty.methods.moment_of_correlation import moment_of_correlation

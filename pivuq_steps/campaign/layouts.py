@@ -35,7 +35,10 @@ def image_layout(plan: Plan, case: str, batch: str | None = None, *, raw: bool =
         files |= {"mask": _one(recording.mask), "background_image": [] if raw else _one(recording.background)}
         files["moving_masks"] = list(map(str, recording.moving_masks[plan.members(batch)]))
     reading = plan.campaign.cases[case].model_dump(include={"mosaic", "check_pairs", "step"})
-    return _layout(plan, case, batch, files) | reading | {"pairs": pairs}
+    layout = _layout(plan, case, batch, files) | reading | {"pairs": pairs}
+    if case in plan.owners:  # its roi is in the camera's pixels, so it masks them but does not crop the mapped images
+        return layout | {"roi": None, "view": {"camera": case.rpartition("/")[2], "roi": layout["roi"]}}
+    return layout
 
 
 @cache

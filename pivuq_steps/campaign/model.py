@@ -130,6 +130,11 @@ class MultiDt(Settings):
         for name in members:
             if case_named(name, cases).dt is None:
                 raise InputError(f'case "{name}" has no "dt". Give it')
+            if cases[name].views:
+                raise InputError(
+                    f'case "{name}" has "views", whose mapping changes the period of the peak locking that the fit '
+                    'relies on. Give its images directly, with a "scale"'
+                )
             if cases[name].scale != cases[members[0]].scale:
                 raise InputError(
                     f'cases "{members[0]}" and "{name}" differ in scale, so their grids do. Use one set-up'
@@ -200,7 +205,9 @@ class Campaign(Settings):
         return self.cases[case].vectors is None and self.evaluation_of(case).ensemble
 
     def sharing_a_grid(self, case: str) -> list[str]:
-        """The evaluated cases that multi-Δt groups tie to `case`, directly or not, with `case` itself."""
+        """`case` with the other view of its stereo case, or with the evaluated cases that multi-Δt groups tie to it."""
+        if "/" in case:
+            return [name for name in self.cases if name.rpartition("/")[0] == case.rpartition("/")[0]]
         tied, count = {case}, 0
         while count < len(tied):
             count = len(tied)
@@ -222,6 +229,21 @@ class Campaign(Settings):
             raise InputError(
                 "cases is empty. Give at least one entry" if given else 'the key "cases" is missing. Add it'
             )
+        return self
+
+    @model_validator(mode="after")
+    def _views_have_their_cameras(self) -> Self:
+        for name, case in self.cases.items():
+            for camera in case.views or ():
+                with concerning(f"cases.{name}.views"):
+                    if camera not in self.cameras:
+                        known = f", or write one of {', '.join(self.cameras)}" if self.cameras else ""
+                        raise InputError(f'there is no camera "{camera}". Add it under "cameras"{known}')
+                    if len(case.views or ()) == 2 and not self.cameras[camera].has_origin:
+                        raise InputError(
+                            f'camera "{camera}" has no "origin", but stereo needs the same mark in both cameras. '
+                            "Give its [column, row]"
+                        )
         return self
 
     @model_validator(mode="after")
@@ -251,7 +273,8 @@ class Campaign(Settings):
                         )
         for name, measurement in self.bos.items():
             with concerning(f"bos.{name}"):
-                case_named(measurement.case, self.cases)
+                if case_named(measurement.case, self.cases).views:
+                    raise InputError(f'case "{measurement.case}" has "views", but BOS takes its images directly')
         for name, case in self.cases.items():
             if self.is_ensemble(name) and case.pairing == "reference":
                 raise InputError(

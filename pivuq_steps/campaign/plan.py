@@ -4,8 +4,10 @@ import os
 from pathlib import Path
 
 from pivuq_steps.campaign.camera_files import camera_files
+from pivuq_steps.campaign.case import Case
+from pivuq_steps.campaign.instants import require_same_instants
 from pivuq_steps.campaign.model import Campaign
-from pivuq_steps.campaign.recordings import Folder, find_recording
+from pivuq_steps.campaign.recordings import Folder, Recording, find_recording
 from pivuq_steps.campaign.timing import timed_by_video
 from pivuq_steps.displacement.sizes import require_fit
 from pivuq_steps.errors import concerning
@@ -23,22 +25,56 @@ class Plan:
         self.campaign, self.folder, self.file = campaign, folder, file
         self.output = Path(os.path.abspath(folder.path / os.path.expanduser(campaign.output)))
         self.camera_files = {name: camera_files(name, camera, folder) for name, camera in campaign.cameras.items()}
-        self.recordings, timed = {}, {}
+        self.cases = list(campaign.cases)
+        """The user's. In `campaign`, each view is a case too, by the name in `views`."""
+        self.views = {
+            name: {camera: f"{name}/views/{camera}" for camera in case.views}
+            for name, case in campaign.cases.items()
+            if case.views
+        }
+        """By case, then by camera."""
+        self.owners = {view: name for name, views in self.views.items() for view in views.values()}
+        self.recordings: dict[str, Recording] = {}
+        """Of each view, and of each case without views."""
+        cases = {}
         for name, case in campaign.cases.items():
             with concerning(f'case "{name}"'):
-                recording = self.recordings[name] = find_recording(case, folder, campaign.execution.skip_unreadable)
-                timed[name], said = timed_by_video(case, recording.frame_rates)
-                recording.doubts.extend(said)
-                evaluation = campaign.evaluation_of(name)
-                if campaign.is_ensemble(name) and len(recording) < _FEWEST_IN_AN_ENSEMBLE:
-                    recording.doubts.append(
-                        f"an ensemble's error bars come from the scatter of its pairs, and {len(recording)} give "
-                        f"only a rough one. Record {_FEWEST_IN_AN_ENSEMBLE} or more."
-                    )
-                if case.vectors is None and recording.shape and not evaluation.is_auto:
-                    for window in evaluation.windows:
-                        require_fit(window, recording.shape)
-        self.campaign = campaign.model_copy(update={"cases": timed})
+                cases |= self._with_views(name, case) if case.views else {name: self._found(name, case, name)}
+        self.campaign = campaign.model_copy(update={"cases": cases})
+
+    def _found(self, name: str, case: Case, owner: str) -> Case:
+        """Add the recording of a case or a view, and give the case with the times that its files tell."""
+        recording = self.recordings[name] = find_recording(case, self.folder, self.campaign.execution.skip_unreadable)
+        timed, said = timed_by_video(case, recording.frame_rates)
+        recording.doubts.extend(said)
+        evaluation = self.campaign.evaluation_of(owner)
+        if self.campaign.is_ensemble(owner) and len(recording) < _FEWEST_IN_AN_ENSEMBLE:
+            recording.doubts.append(
+                f"an ensemble's error bars come from the scatter of its pairs, and {len(recording)} give "
+                f"only a rough one. Record {_FEWEST_IN_AN_ENSEMBLE} or more."
+            )
+        if case.vectors is None and recording.shape and not evaluation.is_auto:
+            for window in evaluation.windows:
+                require_fit(window, recording.shape)
+        return timed
+
+    def _with_views(self, name: str, case: Case) -> dict[str, Case]:
+        views = {}
+        for camera, view in self.views[name].items():
+            with concerning(f'view "{camera}"'):
+                views[view] = self._found(view, case.view(camera), name)
+        require_same_instants(
+            {camera: (views[view], self.recordings[view]) for camera, view in self.views[name].items()}
+        )
+        times = views[self.first_view(name)].model_dump(include={"dt", "rate"})
+        return {name: case.model_copy(update=times)} | views
+
+    def has_views(self, case: str) -> bool:
+        return case in self.views
+
+    def first_view(self, case: str) -> str:
+        """The recording that stands for a case: its own, or that of its first view."""
+        return next(iter(self.views[case].values())) if case in self.views else case
 
     def has_images(self, case: str) -> bool:
         return bool(self.recordings[case].pairs)

@@ -7,15 +7,17 @@ from typing import Any, Literal
 
 from pivuq_steps.campaign.plan import Plan
 
-Work = Literal["batch", "images", "twin", "vectors", "group", "ensemble"]
+Work = Literal["batch", "images", "twin", "vectors", "group", "ensemble", "mapping"]
 """A batch's pixels, all of a case's pixels, its twin, its vectors, or a multi-Δt group or BOS measurement.
 
-An "ensemble" holds the correlation planes of a whole image, and counts only for the memory.
+An "ensemble" holds the correlation planes of a whole image, and a "mapping" the first frames of two views. Those
+count only for the memory.
 """
 
 _BASE_MB = 800  # Python, the libraries and the compiler
 _BYTES_PER_PIXEL = 60  # for each pair in hand
 _BYTES_PER_PLANE_VALUE = 24  # one pair's, their total in double precision, and its copy for the store
+_BYTES_PER_MAPPED_PIXEL = 250  # two views, their places, and the padded transforms of the whole image
 _SLAB_MB = 400  # for each thread that works on vectors
 _FIELDS_PER_THREAD = 500
 _MEGAPIXELS_PER_THREAD = 16  # a smaller batch takes a few seconds, and leaves the cores to other jobs
@@ -43,7 +45,7 @@ def batch_threads(plan: Plan, most: int) -> Callable[..., int]:
     """A rule's `threads` for a batch's pixels."""
 
     def threads(wildcards: Any) -> int:
-        pairs = min(len(plan.recordings[wildcards.case]), plan.campaign.execution.batch_size)
+        pairs = min(_pairs(plan, wildcards.case), plan.campaign.execution.batch_size)
         return min(most, pairs, math.ceil(pairs * _megapixels(plan, wildcards.case) / _MEGAPIXELS_PER_THREAD))
 
     return threads
@@ -51,7 +53,7 @@ def batch_threads(plan: Plan, most: int) -> Callable[..., int]:
 
 def vector_threads(plan: Plan, most: int) -> Callable[..., int]:
     """A rule's `threads` for a case's vectors. A short case leaves the cores to other jobs."""
-    return lambda wildcards: min(most, math.ceil(len(plan.recordings[wildcards.case]) / _FIELDS_PER_THREAD))
+    return lambda wildcards: min(most, math.ceil(_pairs(plan, wildcards.case) / _FIELDS_PER_THREAD))
 
 
 def memory(plan: Plan, work: Work) -> Callable[..., int]:
@@ -60,6 +62,8 @@ def memory(plan: Plan, work: Work) -> Callable[..., int]:
     def megabytes(wildcards: Any, threads: int, attempt: int) -> int:
         if work in ("vectors", "group"):
             return attempt * (_BASE_MB + (threads + 1) * _SLAB_MB)
+        if work == "mapping":
+            return attempt * math.ceil(2 * _BASE_MB + _BYTES_PER_MAPPED_PIXEL * _megapixels(plan, wildcards.case))
         per_pixel: float = (threads + 1) * _BYTES_PER_PIXEL
         if work == "ensemble":
             evaluation = plan.campaign.evaluation_of(wildcards.case)
@@ -85,12 +89,16 @@ def _seconds(plan: Plan, work: Work, wildcards: Any) -> float:
         frames = 0 if bos is None else 1 if bos.frames == "mean" else len(plan.recordings[bos.case])
         cases = ([bos.case] if bos else []) + (group.cases if group else [])
         return _SECONDS_PER_BOS_FRAME * frames + _SECONDS_PER_FIELD * sum(len(plan.recordings[case]) for case in cases)
-    pairs = len(plan.recordings[wildcards.case])
+    pairs = _pairs(plan, wildcards.case)
     if work == "vectors":
         return _SECONDS_PER_FIELD * pairs
     count = {"batch": min(pairs, plan.campaign.execution.batch_size), "images": pairs / 10, "twin": 12}[work]
     return count * max(_SECONDS_PER_MEGAPIXEL * _megapixels(plan, wildcards.case), _SECONDS_PER_FIELD)
 
 
+def _pairs(plan: Plan, case: str) -> int:
+    return len(plan.recordings[plan.first_view(case)])
+
+
 def _megapixels(plan: Plan, case: str) -> float:
-    return math.prod(plan.recordings[case].shape or (0,)) / 1e6
+    return math.prod(plan.recordings[plan.first_view(case)].shape or (0,)) / 1e6

@@ -19,7 +19,9 @@ def run(job: Job) -> None:
         calibration=twin_findings(job),
         **{key: settings[key] for key in ("scale", "dt", "sigma_scale", "sigma_dt")},
     )
-    write_fields(job, fields, job.open_unchunked(job.inputs["screening"]).left_out, error_correlation(job, displacement))
+    write_fields(
+        job, fields, job.open_unchunked(job.inputs["screening"]).left_out, error_correlation(job, displacement)
+    )
     if settings["propagate"] == "imported" and job.open("uncertainty").sigma_dx.isnull().all():
         job.warn(
             "the tables give no uncertainties, so the fields have none and the stresses cannot be corrected for noise. "

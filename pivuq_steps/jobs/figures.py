@@ -13,6 +13,7 @@ from pivuq_steps.report.content import Concern, Facts
 from pivuq_steps.report.multi_dt import multi_dt_subject
 from pivuq_steps.report.page import save
 from pivuq_steps.report.provenance import provenance
+from pivuq_steps.report.views import ViewsReport
 from pivuq_steps.report.warned import concerns_of
 from pivuq_steps.runner.recipes import warnings_behind
 
@@ -24,7 +25,9 @@ def run(job: Job) -> None:
     kind, name = job.wildcards["kind"], job.wildcards["name"]
     inputs = {key: path for key, path in job.inputs.items() if not key.startswith(_OF_THE_CASE)}
     stores, settings = _opened(job, inputs)
-    if kind == "cases":
+    if "mapping" in stores:
+        subject = ViewsReport(_by_view(job, stores), settings, _case_concerns(inputs)).subject(name)
+    elif kind == "cases":
         subject = CaseReport(stores, settings, _case_concerns(inputs), **job.params["about"]).subject(name)
     elif kind == "cameras":
         subject = camera_subject(name, stores["cameras"], concerns_of(warnings_behind([inputs["cameras"]])))
@@ -37,7 +40,7 @@ def run(job: Job) -> None:
         else:
             subject = multi_dt_subject(name, stores["multi_dt"], concerns)
             subject.facts |= job.params["about"]
-    digests = Path(inputs["inputs"]) if "inputs" in inputs else None
+    digests = [Path(path) for path in inputs.values() if path.endswith(".sha256")]
     subject.provenance = provenance(stores.values(), settings, digests)
     save(subject, job.output)
 
@@ -46,6 +49,15 @@ def _opened(job: Job, inputs: Mapping[str, str]) -> tuple[dict[str, xr.Dataset],
     """A subject's stores, and the settings that they record."""
     job.history = {}
     return {key: job.open_unchunked(path) for key, path in inputs.items() if path.endswith(".zarr")}, job.history
+
+
+def _by_view(job: Job, stores: Mapping[str, xr.Dataset]) -> dict[str, dict[str, xr.Dataset]]:
+    """For each view, the case's stores with the view's own."""
+    by_path = {job.inputs[key]: store for key, store in stores.items()}
+    views = {name: job.of_view(index).inputs for index, name in enumerate(stores["mapping"].view.values.tolist())}
+    return {
+        name: {key: by_path[path] for key, path in inputs.items() if path in by_path} for name, inputs in views.items()
+    }
 
 
 def _case_concerns(inputs: Mapping[str, str]) -> list[Concern]:

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -14,6 +15,8 @@ import xarray as xr
 from pivuq_steps.errors import InputError, T
 from pivuq_steps.io.stores import open_store, slab, write_slabs, write_store
 from pivuq_steps.runner.recipes import stage_settings
+
+_OF_A_VIEW = re.compile(r"view\d_")
 
 
 @dataclass
@@ -43,7 +46,7 @@ class Job:
         """The job as one of its views sees it: that view's inputs and layout go by their usual names."""
         prefix = f"view{index}_"
         inputs, params = (
-            {**own, **{key.removeprefix(prefix): value for key, value in own.items() if key.startswith(prefix)}}
+            {name: value for key, value in own.items() if not _OF_A_VIEW.match(name := key.removeprefix(prefix))}
             for own in (self.inputs, self.params)
         )
         return replace(self, inputs=inputs, params=params)  # which shares the history and the warnings

@@ -41,7 +41,9 @@ def estimates(
 
 
 class _Samples:
-    def __init__(self, velocity: np.ndarray, sigma: np.ndarray, covariances: np.ndarray | None, published: bool) -> None:
+    def __init__(
+        self, velocity: np.ndarray, sigma: np.ndarray, covariances: np.ndarray | None, published: bool
+    ) -> None:
         self.published, self.sigma, self.covariances = published, sigma.astype(np.float64, copy=False), covariances
         self.valid = np.isfinite(velocity).all(axis=0).astype(np.float64, order="C")
         self.count = self.valid.sum(axis=-1).astype(np.int64)

@@ -20,7 +20,7 @@ def second_moments(names: str) -> dict[str, tuple[np.ndarray, str]]:
 
 
 def components_with(fields: xr.Dataset, prefix: str) -> str:
-    """"uvw" or "uv", as far as `fields` has a variable with this `prefix` for each; otherwise nothing."""
+    """ "uvw" or "uv", as far as `fields` has a variable with this `prefix` for each; otherwise nothing."""
     return next((names for names in ("uvw", "uv") if all(prefix + name in fields for name in names)), "")
 
 

@@ -40,6 +40,7 @@ _STATISTICS: tuple[str, ...] = (
     "n_eff_v",
 )
 _STATISTICS += ("R_uu_corrected", "R_vv_corrected", "R_uu_unresolved", "R_vv_unresolved")
+_STATISTICS += ("R_ww_corrected", "R_ww_unresolved", "R_uw_corrected")
 _DIAGNOSTICS = {
     "outlier_share": ("Outliers replaced", percent),
     "no_sigma_share": ("Measured vectors without sigma", percent),
@@ -82,11 +83,14 @@ class CaseReport:
         self.facts["outcome"] = outcome(self.facts)
 
     def verdict(self) -> Verdict:
+        return verdict(self.facts, [*self.findings(), *self.concerns])
+
+    def findings(self) -> list[Concern]:
+        """What the diagnostics and the twin show."""
         made_by = {key: self.facts[key] for key in ("imported", "method", "form")}
         found = findings(self.stores["diagnostics"], self.stores.get("calibration"), **made_by)
         moot = {"poor method"} if self.facts["outcome"] == "unscored" else set()
-        concerns = [Concern(topic, capital(cause), remedy) for topic, cause, remedy in found if topic not in moot]
-        return verdict(self.facts, [*concerns, *self.concerns])
+        return [Concern(topic, capital(cause), remedy) for topic, cause, remedy in found if topic not in moot]
 
     def subject(self, name: str) -> Subject:
         """With all figures drawn."""

@@ -7,6 +7,7 @@ import xarray as xr
 
 from pivuq_steps.calibration.advice import UNRESOLVED
 from pivuq_steps.datasets.flags import Flag
+from pivuq_steps.propagation.stresses import components_with
 from pivuq_steps.report.content import Panel, Section
 from pivuq_steps.report.drawing import band, bars, finished, place, plot, profile
 from pivuq_steps.report.maps import beside_sigma, mapped
@@ -36,6 +37,8 @@ def field_sections(sample: xr.Dataset, statistics: xr.Dataset, *, schlieren: boo
     where = f"At {place(line[next(iter(cut))])}"
     corrected = "_corrected" * bool(finite(line.R_uu_corrected).size)
     stresses = {f"R_uu{corrected}": "u′u′", f"R_vv{corrected}": "v′v′", "R_uv": "u′v′"}
+    if corrected and "R_uw_corrected" in line:
+        stresses |= {"R_ww_corrected": "w′w′", "R_uw_corrected": "u′w′"}
     noise = "less" if corrected else "with"
     panels = _profile(line, {f"mean_{name}": name for name in components}, f"mean {quantity}", f"{where}.")
     caption = f"{where}; normal stresses {noise} the measurement noise."
@@ -63,7 +66,7 @@ def series_sections(fields: xr.Dataset, statistics: xr.Dataset, averages: xr.Dat
         panels, averages = [], averages.isel(pair=slice(LONGEST_SERIES)).load()
         for index, region in enumerate(averages.region.values):
             axes, part = plot("pair", f"spatial mean ({averages.u.units})"), averages.isel(region=index)
-            for name in "uv":
+            for name in components_with(part, ""):
                 band(axes, part.pair.values, part[name], part[f"total_sigma_{name}"], name)
             panels.append(finished(axes, f"average_{index + 1}", f"Over “{region}”."))
         yield Section("Spatial averages", f"Bands are ± one total sigma.{shown}", panels)
@@ -107,11 +110,11 @@ def fractions(vectors: xr.Dataset) -> Panel:
 
 def _with_unresolved(line: xr.Dataset) -> xr.Dataset:
     """The best estimate of the normal stresses, in the place of the corrected ones."""
-    for name in ("R_uu", "R_vv"):
+    for name in (name for name in ("R_uu", "R_vv", "R_ww") if f"{name}_unresolved" in line):
         corrected, unresolved = f"{name}_corrected", f"{name}_unresolved"
         sigma = np.hypot(line[f"sigma_{corrected}"], line[f"total_sigma_{unresolved}"])
-        if f"setup_sigma_{corrected}" in line:
-            sigma = np.hypot(sigma, line[f"setup_sigma_{corrected}"])
+        for source in ("setup", "calibration"):
+            sigma = np.hypot(sigma, line.get(f"{source}_sigma_{corrected}", 0))
         whole = (line[corrected] + line[unresolved]).assign_attrs(line[corrected].attrs)
         line = line.assign({corrected: whole, f"total_sigma_{corrected}": sigma})
     return line

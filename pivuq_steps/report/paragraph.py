@@ -22,6 +22,7 @@ REFERENCES = {
     f"image matching. {_MST} 24, 045302.",
     "Soloff et al. 1997": "Soloff S M, Adrian R J and Liu Z-C (1997) Distortion compensation for generalized "
     f"stereoscopic particle image velocimetry. {_MST} 8, 1441–1454.",
+    "Wieneke 2005": "Wieneke B (2005) Stereo-PIV using self-calibration on particle images. Exp. Fluids 39, 267–280.",
     "Wieneke 2015": f"Wieneke B (2015) PIV uncertainty quantification from correlation statistics. {_MST} 26, 074002.",
     "Xue 2014": "Xue Z (2014) Particle image velocimetry correlation signal-to-noise metrics, particle image pattern "
     "mutual information and measurement uncertainty quantification. MS thesis, Virginia Polytechnic Institute and "
@@ -40,6 +41,9 @@ _PARTS = {
     "resolution": "the scales that the windows do not resolve",
     "bias": "the bias from peak locking",
     "reference": "the noise of the common reference image",
+    "calibration": "the errors of the cameras' calibration",
+    "sheet": "the error of the light sheet's position",
+    "perspective": "the apparent motion from any velocity across the sheet",
     "setup": "the errors of the magnification and pulse separation",
 }
 _CORRELATIONS = {
@@ -74,15 +78,14 @@ def paragraphs(subjects: Sequence[Facts], version: str) -> list[str]:
     for subject in subjects:
         if subject["kind"] == "cases":
             facts = subject["facts"]
-            alike[
-                repr([*(facts[key] for key in _ALIKE), facts["included"], facts["schlieren"], facts["n_eff"] is None])
-            ].append(subject)
+            manner = [facts.get(key) for key in (*_ALIKE, "included", "schlieren", "views", "sheet")]
+            alike[repr([*manner, facts["n_eff"] is None])].append(subject)
     texts = [" ".join(_cases(cases)) for cases in alike.values()]
     writers = {"cameras": _camera, "multi_dt": _multi_dt, "bos": _bos}
     texts += [writers[part["kind"]](part["name"], part["facts"]) for part in subjects if part["kind"] in writers]
     ending = (
         f"The analysis used pivuq-steps {version}. All uncertainties are total standard (68 %) ones. They leave out "
-        "undetected outliers, static patterns, perspective and the particles' lag."
+        "undetected outliers, static patterns, the particles' lag and, with one camera, perspective."
     )
     return [*filter(None, texts), ending]
 
@@ -121,6 +124,7 @@ def _cases(cases: Sequence[Facts]) -> Iterator[str]:
     if facts["outcome"] == "no vectors":
         yield "No valid vector was found."
         return
+    yield from _of_the_views(facts, ranged)
     if evaluation:
         share = ranged("outlier_share", percent)
         yield f"A normalised median test rejected {'none' if share == percent(0) else share} of the vectors."
@@ -151,6 +155,20 @@ def _cases(cases: Sequence[Facts]) -> Iterator[str]:
             f"The statistics rest on a median of {ranged('n_eff', '{:,.0f}'.format)} effectively independent samples "
             f"(Sciacchitano and Wieneke 2016){fits}, and the mean velocity has a median total uncertainty of "
             f"{ranged('total_mean')} {speed}."
+        )
+
+
+def _of_the_views(facts: Facts, ranged: Callable[[str], str]) -> Iterator[str]:
+    if not facts.get("views"):
+        return
+    cameras = listed([f"“{camera}”" for camera in facts["views"]])
+    yield f"Beforehand, the images of {cameras} were mapped onto the light sheet, at {ranged('mm_per_px')} mm per px."
+    if facts["sheet"] == "self-calibrated":
+        yield f"Self-calibration (Wieneke 2005) put the sheet at z = {ranged('sheet_z_mm')} mm."
+    if facts["residual_ratio"] is not None:
+        yield (
+            "Three components were reconstructed by least squares, with the covariance of their errors. The residual "
+            f"was {ranged('residual_ratio')} times the size that the views' uncertainties predict."
         )
 
 

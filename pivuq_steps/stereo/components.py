@@ -64,7 +64,9 @@ class Stereo:
             fields[name] = rms.assign_attrs(first[name].attrs)
         return fields.assign(noise_share=shares.mean("seen", skipna=False).assign_attrs(first.noise_share.attrs))
 
-    def _per_pair(self, kernel: Callable[..., Any], prefixes: list[str], results: int, *more: xr.DataArray) -> list[xr.DataArray]:
+    def _per_pair(
+        self, kernel: Callable[..., Any], prefixes: list[str], results: int, *more: xr.DataArray
+    ) -> list[xr.DataArray]:
         """Call `kernel` with each pair's variables of these `prefixes`, as (4, y, x): u and v of each view in turn."""
         stacks = [
             xr.concat([view[prefix + name] for view in self.views for name in "uv"], "seen") for prefix in prefixes
@@ -95,7 +97,12 @@ class Stereo:
         return scaled @ (scaled + with_other_axis).swapaxes(-1, -2)
 
     def _unresolved(
-        self, values: np.ndarray, random: np.ndarray, resolution: np.ndarray, missed: np.ndarray, noise_share: np.ndarray
+        self,
+        values: np.ndarray,
+        random: np.ndarray,
+        resolution: np.ndarray,
+        missed: np.ndarray,
+        noise_share: np.ndarray,
     ) -> list[np.ndarray]:
         """For u, v and w, the random part, that from unresolved scales, and what is missed.
 

@@ -7,10 +7,7 @@ import xarray as xr
 from scipy import ndimage
 
 from pivuq_steps.cameras.camera import Camera
-from pivuq_steps.datasets.checks import require
 from pivuq_steps.datasets.labels import PIXELS, labelled
-from pivuq_steps.datasets.per_pair import per_pair
-from pivuq_steps.displacement.darkness import without_darkness
 from pivuq_steps.displacement.steps import image_shape
 from pivuq_steps.errors import InputError
 from pivuq_steps.stereo import checks
@@ -18,7 +15,6 @@ from pivuq_steps.stereo.disparity import SIGNIFICANT
 from pivuq_steps.stereo.geometry import Sheet
 from pivuq_steps.stereo.mapping_errors import Lattice
 from pivuq_steps.stereo.raster import Range, Raster, common_raster
-from pivuq_steps.stereo.resampling import resampled
 from pivuq_steps.stereo.self_calibration import Finding, Views, remaining_disparity
 
 _NODES = 17  # along each side of the lattice that holds what varies slowly
@@ -148,7 +144,7 @@ def _lit_frames(views: list[xr.Dataset], pairs: int) -> list[np.ndarray]:
         if len(chosen) == pairs:
             break
     if not chosen:
-        raise InputError("each of the first pairs is blank in some view. Leave them out, with \"frames\".")
+        raise InputError('each of the first pairs is blank in some view. Leave them out, with "frames".')
     return [np.concatenate(view) for view in zip(*chosen, strict=True)]
 
 

@@ -78,7 +78,9 @@ class _FieldOfView:
         points = camera.on_plane(np.stack(np.meshgrid(columns, rows), axis=-1), sheet).reshape(-1, 3)
         points = points[camera.sees(points)]
         if not points.size:
-            raise InputError(f'camera "{name}" does not see the sheet at z = {sheet.z:g} m. Check "sheet" and its unit.')
+            raise InputError(
+                f'camera "{name}" does not see the sheet at z = {sheet.z:g} m. Check "sheet" and its unit.'
+            )
         self.pixel = float(np.median(self._pixels(points)))
         points = points[self.holds(points), :2]
         self.low, self.high = points.min(axis=0), points.max(axis=0)

@@ -1,5 +1,5 @@
-ask_for("cases/{case}/calibration.zarr", when=plan.correlates_pairs)
-ask_for("cases/{case}/diagnostics.zarr")
+ask_of_each_recording("cases/{case}/calibration.zarr", when=plan.correlates_pairs)
+ask_of_each_recording("cases/{case}/diagnostics.zarr")
 
 
 def twin_settings(w):

@@ -5,6 +5,7 @@
 #   settings  the step's arguments, which the store records
 #   layout    which of the user's files to read, with a digest of their sizes and times
 
+import re
 from collections import defaultdict
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from pivuq_steps.campaign.plan import PROBE, SAMPLE
 from pivuq_steps.campaign.resources import Priority, batch_threads, memory, runtime, vector_threads
 from pivuq_steps.campaign.snakefile import given_campaign, output_folder, plan_for
 from pivuq_steps.campaign.timing import pairs_per_second
+from pivuq_steps.campaign.views import mapping_layout, mapping_settings
 from pivuq_steps.demo.files import FILES
 from pivuq_steps.errors import InputError
 from pivuq_steps.runner import lock
@@ -38,9 +40,9 @@ campaign, cases = plan.campaign, plan.campaign.cases
 
 OUTPUT = output_folder(plan)
 CORES = workflow.resource_settings.cores or 1
-CASE_THREADS = max(CORES // max(len(cases), 1), 1)
+CASE_THREADS = max(CORES // max(len(plan.recordings), 1), 1)
 # Jobs side by side use the cores best, so threads take up only what too few batches would leave idle.
-BATCH_THREADS = batch_threads(plan, max(CORES // max(sum(len(plan.batches(case)) for case in cases), 1), 1))
+BATCH_THREADS = batch_threads(plan, max(CORES // max(sum(len(plan.batches(case)) for case in plan.recordings), 1), 1))
 CASE_RESULTS = defaultdict(list)
 # The user's own recordings are no rule's input: see pivuq_steps/campaign/layouts.py.
 DEMO_RECORDINGS = [(plan.folder.path / name).as_posix() for name in FILES] if plan.folder.generated else []
@@ -53,14 +55,20 @@ if CORES > 1 and not workflow.output_settings.dryrun:
 
 
 wildcard_constraints:
-    case="[^/]+",
+    case="[^/]+(?:/views/[^/]+)?",
     name="[^/]+",
     batch=r"\d+",
 
 
 def ask_for(path, when=lambda case: True):
     """Make `path` a result of each case for which `when` holds. The report reads all of a case's results."""
-    for case in filter(when, cases):
+    for case in filter(when, plan.cases):
+        CASE_RESULTS[case].append(path.format(case=case))
+
+
+def ask_of_each_recording(path, when=lambda case: True):
+    """The same for a stage before the fields, which runs for each of a case's views if it has any."""
+    for case in filter(when, plan.recordings):
         CASE_RESULTS[case].append(path.format(case=case))
 
 
@@ -70,7 +78,17 @@ def only_if(condition, **paths):
 
 
 def measured_background():
-    return only_if(lambda w: cases[w.case].measures_background, background="cases/{case}/background.zarr")
+    """What `images_of` needs besides the files: the background if it is measured, and the mapping of a view."""
+
+    def inputs(w):
+        paths = {"background": f"cases/{w.case}/background.zarr"} if cases[w.case].measures_background else {}
+        return paths | {"mapping": f"cases/{plan.owners[w.case]}/mapping.zarr"} if w.case in plan.owners else paths
+
+    return unpack(inputs)
+
+
+def with_mapping():
+    return only_if(lambda w: plan.has_views(w.case), mapping="cases/{case}/mapping.zarr")
 
 
 def with_resolution():

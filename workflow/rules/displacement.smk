@@ -25,7 +25,7 @@ def wants_window_curves(case):
     return plan.chooses_windows(case) or (campaign.report and not plan.is_imported(case))
 
 
-ask_for("cases/{case}/windows.zarr", when=wants_window_curves)
+ask_of_each_recording("cases/{case}/windows.zarr", when=wants_window_curves)
 
 
 rule windows:

@@ -22,7 +22,7 @@ def sum_settings(w):
 
 def ensemble_region(w):
     """With a roi, all passes work on one crop of the images."""
-    if (roi := cases[w.case].roi) is None:
+    if (roi := cases[w.case].roi) is None or w.case in plan.owners:  # the roi of a view only masks
         return {}
     settings = campaign.evaluation_of(w.case).model_dump(include={"windows", "overlap", "weighting"})
     return {"roi": roi.model_dump(), "shape": list(plan.recordings[w.case].shape), "settings": settings}

@@ -1,7 +1,7 @@
-ask_for("cases/{case}/displacement.zarr")
+ask_of_each_recording("cases/{case}/displacement.zarr")
 for name in (*METHODS, "imported"):
-    ask_for(f"cases/{{case}}/{name}.zarr", when=lambda case: name in plan.methods(case))
-ask_for("cases/{case}/inputs.sha256")
+    ask_of_each_recording(f"cases/{{case}}/{name}.zarr", when=lambda case: name in plan.methods(case))
+ask_of_each_recording("cases/{case}/inputs.sha256")
 
 
 def batch_stores(w):

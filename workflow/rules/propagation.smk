@@ -4,7 +4,13 @@ ask_for("cases/{case}/averages.zarr", when=lambda case: cases[case].averages)
 
 
 def with_twin():
-    return only_if(lambda w: plan.correlates_pairs(w.case), twin="cases/{case}/twin/twin.zarr")
+    """That of the case, or of its first view."""
+
+    def inputs(w):
+        recording = plan.first_view(w.case)
+        return {"twin": f"cases/{recording}/twin/twin.zarr"} if plan.correlates_pairs(recording) else {}
+
+    return unpack(inputs)
 
 
 rule fields:
@@ -42,6 +48,7 @@ rule fields:
 rule statistics:
     """Means, Reynolds stresses and N_eff with their uncertainties."""
     input:
+        with_mapping(),
         fields="cases/{case}/fields.zarr",
     output:
         directory("cases/{case}/statistics.zarr"),
@@ -68,7 +75,7 @@ rule averages:
     """Each pair's mean velocity over the case's lines and regions."""
     input:
         with_twin(),
-        displacement="cases/{case}/displacement.zarr",
+        displacement=lambda w: f"cases/{plan.first_view(w.case)}/displacement.zarr",
         fields="cases/{case}/fields.zarr",
     output:
         directory("cases/{case}/averages.zarr"),

@@ -1,7 +1,7 @@
 KINDS = ("cases", "cameras", "multi_dt", "bos")
-SUBJECTS = [f"report/{kind}/{name}" for kind in KINDS for name in getattr(campaign, kind)]
+SUBJECTS = [f"report/{kind}/{name}" for kind in KINDS for name in getattr(campaign, kind) if name not in plan.owners]
 
-ask_for("cases/{case}/snapshot.zarr", when=lambda case: campaign.report and plan.has_images(case))
+ask_of_each_recording("cases/{case}/snapshot.zarr", when=lambda case: campaign.report and plan.has_images(case))
 
 
 rule snapshot:
@@ -24,9 +24,15 @@ rule snapshot:
         workers.run(locals())
 
 
+def results_of(case):
+    return {Path(path).stem: path for path in CASE_RESULTS[case]}
+
+
 def subject_results(w):
+    if w.kind == "cases" and plan.has_views(w.name):
+        return results_of(w.name) | by_view(w.name, lambda camera, view: results_of(view))
     if w.kind == "cases":
-        return {Path(path).stem: path for path in CASE_RESULTS[w.name]}
+        return results_of(w.name)
     results = {w.kind: f"{w.kind}/{w.name}.zarr"}
     if w.kind == "cameras":
         results["inputs"] = f"cameras/{w.name}.sha256"

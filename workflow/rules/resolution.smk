@@ -1,4 +1,4 @@
-ask_for("cases/{case}/resolution.zarr", when=plan.estimates_resolution)
+ask_of_each_recording("cases/{case}/resolution.zarr", when=plan.estimates_resolution)
 
 
 def has_usual_statistics(w):

@@ -1,0 +1,168 @@
+"""The report on a case with views: that on any case, with the mapping and the check that two views allow."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from pivuq_steps.calibration.advice import CALIBRATED
+from pivuq_steps.datasets.flags import Flag
+from pivuq_steps.datasets.sampling import sampled
+from pivuq_steps.report.case import CaseReport, Stores
+from pivuq_steps.report.content import Concern, Facts, Panel, Section, Subject, Verdict
+from pivuq_steps.report.drawing import axes_in, finished, plot, styled
+from pivuq_steps.report.maps import mapped
+from pivuq_steps.report.recording import recording_section
+from pivuq_steps.report.sampling import finite, finite_rms, median
+from pivuq_steps.report.verdict import verdict
+from pivuq_steps.report.wording import number
+
+_WORST_FIRST = ["bad", "unknown", "caution", "good"]
+_WITHIN_ONE_SIGMA = math.erf(0.5**0.5)
+
+
+class ViewsReport(CaseReport):
+    """`views` holds each view's stores with the case's. What stands once is shown for the view that fares worse."""
+
+    def __init__(self, views: Mapping[str, Stores], settings: Facts, concerns: Sequence[Concern] = ()) -> None:
+        self.views = {name: CaseReport(stores, settings) for name, stores in views.items()}
+        self.shown = min(views, key=lambda name: _WORST_FIRST.index(self.views[name].verdict().level))
+        super().__init__(views[self.shown], settings, concerns)
+        self.mapping = self.stores["mapping"].drop_vars(["place", "error_covariance"]).load()
+        checked = sampled(self.stores["fields"], "normalised_residual", "noise_share", "flag", "total_sigma_w")
+        checked = checked.where(checked.flag == Flag.MEASURED)
+        self.residual = checked.get("normalised_residual")
+        sizes = finite(abs(self.residual)) if self.residual is not None else np.empty(0)
+        self.facts |= {
+            "views": list(views),
+            "sheet": self.mapping.sheet,
+            "sheet_z_mm": 1e3 * float(self.mapping.sheet_z),
+            "mm_per_px": 1e3 * self.mapping.scale,
+            # A quantile, since a single false vector would decide an rms.
+            "residual_ratio": float(np.quantile(sizes, _WITHIN_ONE_SIGMA)) if sizes.size else None,
+            "least_ratio": math.sqrt(median(checked.get("noise_share", np.nan)) or 0),
+            "total_w": median(checked.get("total_sigma_w", np.nan)),
+        }
+
+    def verdict(self) -> Verdict:
+        concerns = [*self._findings_of_views(), *self.concerns, *_residual_concerns(self.facts)]
+        judged, ratio = verdict(self.facts, concerns), self.facts["residual_ratio"]
+        if ratio is None:
+            return judged
+        judged.text += (
+            f" That is for u and v; w is uncertain by ± {number(self.facts['total_w'], self.facts['velocity_unit'])}."
+            f" On the recording itself, the two views disagree by {ratio:.2f} times what their sigmas predict"
+        )
+        least = self.facts["least_ratio"]
+        judged.text += (
+            " (ideally 1)."
+            if least > CALIBRATED[0]
+            else f" (ideally {least:.1f} to 1, since they share part of their error)."
+        )
+        return replace(judged, level="bad", label="Failed") if ratio > 1 / CALIBRATED[0] else judged
+
+    def subject(self, name: str) -> Subject:
+        subject = super().subject(name)
+        with styled():
+            subject.sections[1:1] = [*self._other_views(), self._mapping()]
+        return subject
+
+    def _findings_of_views(self) -> Iterator[Concern]:
+        """Each topic once, for the view that is shown if it has it."""
+        found = {name: view.findings() for name, view in self.views.items()}
+        told = set()
+        for name in sorted(found, key=lambda name: name != self.shown):
+            for concern in (concern for concern in found[name] if concern.topic not in told):
+                told.add(concern.topic)
+                in_both = all(concern.topic in [other.topic for other in others] for others in found.values())
+                where = f"In view “{name}”{', as in the other' * in_both}: " * (len(found) > 1)
+                yield replace(concern, cause=where + concern.cause)
+
+    def _opening(self) -> Section:
+        return self._recording_of(self.shown)
+
+    def _other_views(self) -> Iterator[Section]:
+        for name in (name for name in self.views if name != self.shown):
+            section = self._recording_of(name)
+            panels = [replace(panel, name=f"other_{panel.name}") for panel in section.panels]
+            yield replace(section, title="The other view", panels=panels, opens=False)
+
+    def _recording_of(self, name: str) -> Section:
+        stores = self.views[name].stores
+        section = recording_section(stores["snapshot"], stores["displacement"])
+        for panel in section.panels[:1]:
+            panel.caption = f"View “{name}”, mapped onto the sheet. {panel.caption}"
+        return section
+
+    def _mapping(self) -> Section:
+        mapping = self.mapping
+
+        def with_sigma(name: str, factor: float, units: str) -> str:
+            value, sigma = (factor * float(mapping[prefix + name]) for prefix in ("", "sigma_"))
+            return f"{value:.3f}{f' ± {sigma:.3f}' * (sigma > 0)}{units}"
+
+        values = {
+            "Raster": number(self.facts["mm_per_px"], "mm/px", 4),
+            f"Sheet's z ({mapping.sheet})": with_sigma("sheet_z", 1e3, " mm"),
+            "Its tilt along x": with_sigma("sheet_tilt_x", 1, "°"),
+            "Its tilt along y": with_sigma("sheet_tilt_y", 1, "°"),
+        }
+        if self.residual is None:
+            return Section("Mapping", values=values)
+        panels = []
+        for when in ("before", "after"):
+            rms = finite_rms(np.linalg.norm(mapping[f"disparity_{when}"], axis=-1))
+            values[f"Disparity {when}, rms"] = number(rms, "px")
+            panels.append(_disparity(mapping, when))
+        values["Residual over its sigma"] = number(self.facts["residual_ratio"], digits=3)
+        rms = ((self.residual**2).mean("pair") ** 0.5).assign_attrs(units="1")
+        panels += [_histogram(self.residual), *mapped(rms, "residual_map", "residual", spread=True, label="over sigma")]
+        note = (
+            "Two views measure four displacements, and three components leave one over. That residual tests the sigmas "
+            f"without any truth. The windows, methods and diagnostics below are those of view “{self.shown}”."
+        )
+        return Section("Stereo", note, panels, values=values)
+
+
+def _residual_concerns(facts: Facts) -> Iterator[Concern]:
+    if (ratio := facts["residual_ratio"]) is None:
+        return
+    if ratio > CALIBRATED[1]:
+        cause = f"The views disagree by {ratio:.2f} times what their sigmas predict, so the error bars are too small."
+        remedy = "If the residual is large in one region, mask it; if everywhere, check the calibration and the timing."
+        yield Concern("stereo residual", cause, remedy, "residual_map")
+    elif ratio < CALIBRATED[0] * facts["least_ratio"]:
+        cause = f"The views disagree by only {ratio:.2f} times what their sigmas predict, so those may be too large."
+        yield Concern(
+            "stereo residual", cause, "Compare the methods, and propagate one with smaller sigmas.", "residual"
+        )
+
+
+def _disparity(mapping: xr.Dataset, when: str) -> Panel:
+    """Before and after are drawn to one scale."""
+    x, y = 1e3 * mapping.tile_position.values.reshape(-1, 2).T
+    shift = mapping[f"disparity_{when}"].values.reshape(-1, 2)
+    longest = max(finite(np.linalg.norm(mapping.disparity_before, axis=-1), [1]))
+    step = min(np.ptp(x) / (mapping.sizes["tile_x"] - 1), np.ptp(y) / (mapping.sizes["tile_y"] - 1))
+    axes = axes_in((0.17, 0.16, 0.79, 0.72), "x (mm)", "y (mm)")
+    axes.set(xlim=(x.min() - step, x.max() + step), ylim=(y.min() - step, y.max() + step), aspect="equal")
+    known = np.isfinite(shift).all(axis=1)
+    style = {"angles": "xy", "scale_units": "xy", "scale": longest / (0.9 * step), "pivot": "middle", "width": 0.006}
+    axes.quiver(x[known], y[known], *shift[known].T, color="C0", **style)
+    axes.plot(x[~known], y[~known], "x", color="#9aa3ad")
+    axes.set_title(title := f"Disparity {when} self-calibration" if mapping.sheet == "self-calibrated" else "Disparity")
+    caption = f"The longest arrow would be {longest:.1f} px. Crosses are tiles in which the views do not match."
+    return finished(axes, f"disparity_{when}", caption, title)
+
+
+def _histogram(residual: xr.DataArray) -> Panel:
+    axes, bins, values = (
+        plot("residual over its sigma", "probability density"),
+        np.linspace(-4, 4, 41),
+        finite(residual),
+    )
+    axes.stairs(np.histogram(values, bins)[0] / max(values.size, 1) / (bins[1] - bins[0]), bins, label="measured")
+    axes.plot(bins, np.exp(-(bins**2) / 2) / np.sqrt(2 * np.pi), "--", color="#7b8694", label="expected")
+    return finished(axes, "residual", "If the sigmas are right, it follows the dashed curve.", "Residual")
