@@ -3,6 +3,23 @@
 
 output: results
 
+# Only cases with `views` need cameras.
+cameras:
+  left:
+    target: {kind: dots, pitch: 3 mm}
+    planes: # z points to the cameras
+      - {z: -2 mm, image: recordings/target/left-2.tif}
+      - {z: 0 mm, image: recordings/target/left0.tif}
+      - {z: 2 mm, image: recordings/target/left2.tif}
+    origin: [160, 128] # column and row near the mark at x = y = 0
+  right:
+    target: {kind: dots, pitch: 3 mm}
+    planes:
+      - {z: -2 mm, image: recordings/target/right-2.tif}
+      - {z: 0 mm, image: recordings/target/right0.tif}
+      - {z: 2 mm, image: recordings/target/right2.tif}
+    origin: [160, 128]
+
 cases:
   # Vortices that drift along a wall, evaluated from synthetic images.
   wake:
@@ -36,6 +53,13 @@ cases:
     images: recordings/plume/*.tif
     pairing: reference
     reference: recordings/plume/still.tif
+
+  # A swirling jet that crosses the light sheet, in stereo.
+  swirl:
+    views: # by camera
+      left: {images: recordings/swirl/left/*.tif}
+      right: {images: recordings/swirl/right/*.tif}
+    dt: 200 us
 
 # The same flow at several dt gives means and stresses free of peak locking.
 multi_dt:

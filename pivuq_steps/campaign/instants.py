@@ -19,7 +19,7 @@ def require_same_instants(views: Mapping[str, tuple[Case, Recording]]) -> None:
         )
     if ones.pairs[0] == others.pairs[0]:
         raise InputError(
-            f'views "{first}" and "{second}" both start with {ones.pairs[0][0]}. Give each its own images.'
+            f'both views start with {ones.pairs[0][0]}. Give each its own images.'
         )
     if one.dt != other.dt:
         raise InputError(f'the videos of views "{first}" and "{second}" differ in their frame rate. Give "dt".')

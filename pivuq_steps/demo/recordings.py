@@ -1,4 +1,4 @@
-"""The demo's recordings: vortices along a wall, another program's peak-locked tables of a jet, and BOS of hot air."""
+"""The demo's recordings: vortices along a wall, a jet's peak-locked tables, BOS of hot air, and a swirl in stereo."""
 
 from pathlib import Path
 
@@ -7,6 +7,7 @@ import tifffile
 from PIL import Image
 
 from pivuq_steps.demo.files import FILES, IMAGES, MASK, PAIRS, SCHLIEREN, SHAPE, TABLES
+from pivuq_steps.demo.swirl import write_swirl
 from pivuq_steps.synthetic.flows import Flow, superposed, turbulence, uniform, vortex
 from pivuq_steps.synthetic.locking import locked
 from pivuq_steps.synthetic.particles import Scene, render_pair
@@ -37,6 +38,7 @@ def write_recordings(folder: Path) -> None:
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
     _write_wake(folder)
     _write_tables(folder)
+    write_swirl(folder)
     pattern = Scene(shape=SHAPE, sheet="uniform", seeding=0.08, read_noise=80, offset=400)
     for name, frame in zip(SCHLIEREN, render_pair(PLUME.flow, pattern, seed=0), strict=True):
         tifffile.imwrite(folder / name, frame)

@@ -30,8 +30,8 @@ def estimates(
 ) -> np.ndarray:
     """(value, uncertainty) of each component's mean, N_eff and T_int, then of each moment: (points, results, 2).
 
-    `velocity` and `sigma` are (components, points, time), with NaN in the gaps. `covariances` are those of the errors of
-    uv, uw and vw, if they are known. Time scales are in samples.
+    `velocity` and `sigma` are (components, points, time), with NaN in the gaps. `covariances` are those of the errors
+    of uv, uw and vw, if they are known. Time scales are in samples.
     """
     with np.errstate(invalid="ignore", divide="ignore"):
         samples = _Samples(velocity, sigma, covariances, published)

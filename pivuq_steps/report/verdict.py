@@ -131,7 +131,8 @@ def _typical(facts: Facts) -> str:
     size = "displacement" if facts["schlieren"] or facts["velocity_unit"] == "px/pair" else "speed"
     relative = f", which is {percent(facts['total_velocity'] / speed)} of the rms {size}" if speed else ""
     share = f"; {percent(facts['share_with_sigma'])} of the grid has error bars" * (facts["share_with_sigma"] < 1)
-    return f"A typical vector is uncertain by {typical(facts)} in total{relative}{share}."
+    across = f" Its w is uncertain by ± {number(w, facts['velocity_unit'])}." if (w := facts.get("total_w")) else ""
+    return f"A typical vector is uncertain by {typical(facts)} in total{relative}{share}.{across}"
 
 
 def _concerns(facts: Facts, raised: set[str]) -> Iterator[Concern]:

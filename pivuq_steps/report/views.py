@@ -7,9 +7,11 @@ from dataclasses import replace
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.calibration.advice import CALIBRATED
+from pivuq_steps.calibration.advice import CALIBRATED, FAITHFUL
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.sampling import sampled
+from pivuq_steps.displacement.sizes import sides
+from pivuq_steps.propagation.error_correlation import spacing
 from pivuq_steps.report.case import CaseReport, Stores
 from pivuq_steps.report.content import Concern, Facts, Panel, Section, Subject, Verdict
 from pivuq_steps.report.drawing import axes_in, finished, plot, styled
@@ -18,9 +20,10 @@ from pivuq_steps.report.recording import recording_section
 from pivuq_steps.report.sampling import finite, finite_rms, median
 from pivuq_steps.report.verdict import verdict
 from pivuq_steps.report.wording import number
+from pivuq_steps.stereo.residual import residual_ratio, scatter_ratio
 
 _WORST_FIRST = ["bad", "unknown", "caution", "good"]
-_WITHIN_ONE_SIGMA = math.erf(0.5**0.5)
+_GROSS = 2  # a residual of so many sigmas is mostly something that they leave out
 
 
 class ViewsReport(CaseReport):
@@ -34,40 +37,42 @@ class ViewsReport(CaseReport):
         checked = sampled(self.stores["fields"], "normalised_residual", "noise_share", "flag", "total_sigma_w")
         checked = checked.where(checked.flag == Flag.MEASURED)
         self.residual = checked.get("normalised_residual")
-        sizes = finite(abs(self.residual)) if self.residual is not None else np.empty(0)
         self.facts |= {
             "views": list(views),
             "sheet": self.mapping.sheet,
             "sheet_z_mm": 1e3 * float(self.mapping.sheet_z),
             "mm_per_px": 1e3 * self.mapping.scale,
-            # A quantile, since a single false vector would decide an rms.
-            "residual_ratio": float(np.quantile(sizes, _WITHIN_ONE_SIGMA)) if sizes.size else None,
+            "residual_ratio": None if self.residual is None else residual_ratio(self.residual),
+            "scatter_ratio": None if self.residual is None else scatter_ratio(self.residual, self._steps_apart()),
             "least_ratio": math.sqrt(median(checked.get("noise_share", np.nan)) or 0),
             "total_w": median(checked.get("total_sigma_w", np.nan)),
         }
 
     def verdict(self) -> Verdict:
         concerns = [*self._findings_of_views(), *self.concerns, *_residual_concerns(self.facts)]
-        judged, ratio = verdict(self.facts, concerns), self.facts["residual_ratio"]
-        if ratio is None:
+        judged, facts = verdict(self.facts, concerns), self.facts
+        if facts["residual_ratio"] is None:
             return judged
+        least, ideal = facts["least_ratio"], "1"
+        if least < CALIBRATED[0]:
+            ideal = f"{least:.1f} to 1, since they miss the same eddies"
         judged.text += (
-            f" That is for u and v; w is uncertain by ± {number(self.facts['total_w'], self.facts['velocity_unit'])}."
-            f" On the recording itself, the two views disagree by {ratio:.2f} times what their sigmas predict"
+            f" On the recording itself, the two views disagree by {facts['residual_ratio']:.2f} times what their "
+            f"sigmas predict (ideally {ideal})."
         )
-        least = self.facts["least_ratio"]
-        judged.text += (
-            " (ideally 1)."
-            if least > CALIBRATED[0]
-            else f" (ideally {least:.1f} to 1, since they share part of their error)."
-        )
-        return replace(judged, level="bad", label="Failed") if ratio > 1 / CALIBRATED[0] else judged
+        fails = (facts["scatter_ratio"] or 0) > FAITHFUL[1] or facts["residual_ratio"] > _GROSS
+        return replace(judged, level="bad", label="Failed") if fails else judged
 
     def subject(self, name: str) -> Subject:
         subject = super().subject(name)
         with styled():
             subject.sections[1:1] = [*self._other_views(), self._mapping()]
         return subject
+
+    def _steps_apart(self) -> int:
+        """At which two vectors along x have independent errors."""
+        step = np.nan_to_num(spacing(self.stores["displacement"].x), nan=1)
+        return math.ceil(1.5 * sides(self.facts["window"])[1] / step)
 
     def _findings_of_views(self) -> Iterator[Concern]:
         """Each topic once, for the view that is shown if it has it."""
@@ -77,7 +82,7 @@ class ViewsReport(CaseReport):
             for concern in (concern for concern in found[name] if concern.topic not in told):
                 told.add(concern.topic)
                 in_both = all(concern.topic in [other.topic for other in others] for others in found.values())
-                where = f"In view “{name}”{', as in the other' * in_both}: " * (len(found) > 1)
+                where = f"View “{name}”{' (and the other)' * in_both}: " * (len(found) > 1)
                 yield replace(concern, cause=where + concern.cause)
 
     def _opening(self) -> Section:
@@ -117,6 +122,7 @@ class ViewsReport(CaseReport):
             values[f"Disparity {when}, rms"] = number(rms, "px")
             panels.append(_disparity(mapping, when))
         values["Residual over its sigma"] = number(self.facts["residual_ratio"], digits=3)
+        values["The same, from vector to vector"] = number(self.facts["scatter_ratio"], digits=3)
         rms = ((self.residual**2).mean("pair") ** 0.5).assign_attrs(units="1")
         panels += [_histogram(self.residual), *mapped(rms, "residual_map", "residual", spread=True, label="over sigma")]
         note = (
@@ -129,15 +135,20 @@ class ViewsReport(CaseReport):
 def _residual_concerns(facts: Facts) -> Iterator[Concern]:
     if (ratio := facts["residual_ratio"]) is None:
         return
-    if ratio > CALIBRATED[1]:
-        cause = f"The views disagree by {ratio:.2f} times what their sigmas predict, so the error bars are too small."
-        remedy = "If the residual is large in one region, mask it; if everywhere, check the calibration and the timing."
-        yield Concern("stereo residual", cause, remedy, "residual_map")
-    elif ratio < CALIBRATED[0] * facts["least_ratio"]:
-        cause = f"The views disagree by only {ratio:.2f} times what their sigmas predict, so those may be too large."
-        yield Concern(
-            "stereo residual", cause, "Compare the methods, and propagate one with smaller sigmas.", "residual"
+    finding = f"The views disagree by {ratio:.2f} times what their sigmas predict"
+    if ratio > CALIBRATED[1] and (scatter := facts["scatter_ratio"] or ratio) <= CALIBRATED[1]:
+        cause = (
+            f"{finding}. From vector to vector it is {scatter:.2f} times, so the sigmas are right for the noise, and "
+            "the excess is a systematic error that the totals leave out."
         )
+        remedy = "Subtract the background, and check the calibration and that both cameras see the same depth."
+        yield Concern("stereo residual", cause, remedy, "residual_map")
+    elif ratio > CALIBRATED[1]:
+        remedy = "If the residual is large in one region, mask it; if everywhere, compare the methods."
+        yield Concern("stereo residual", f"{finding}, so the error bars are too small.", remedy, "residual_map")
+    elif ratio < CALIBRATED[0] * facts["least_ratio"]:
+        remedy = "Compare the methods, and propagate one with smaller sigmas."
+        yield Concern("stereo residual", f"{finding}, so the error bars may be too large.", remedy, "residual")
 
 
 def _disparity(mapping: xr.Dataset, when: str) -> Panel:

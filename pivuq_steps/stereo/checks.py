@@ -65,8 +65,8 @@ def check_angles(cameras: Mapping[str, Camera], sheet: Sheet, raster: Raster) ->
         )
     if len(rays) == 1 and angle > _OBLIQUE:
         _doubt(
-            f"the camera looks at the sheet from {angle:.0f}° off its normal, so {np.tan(np.radians(angle)):.0%} of any "
-            "velocity across the sheet passes for velocity within it, which the error bars leave out. "
+            f"the camera looks at the sheet from {angle:.0f}° off its normal, so {np.tan(np.radians(angle)):.0%} of "
+            "any velocity across the sheet passes for velocity within it, which the error bars leave out. "
             "Unless the flow is planar, add a second view."
         )
 

@@ -68,9 +68,8 @@ class Views:
                 return None
             change, covariance, used = _plane_through(measured)
             sheet = sheet.moved(change)
-            explained = (quadratic_terms(*measured.points[..., :2].T)[..., :3] @ change).T[
-                ..., None
-            ] * measured.parallax
+            heights = Sheet(*change).points(measured.points[..., 0], measured.points[..., 1])[..., 2:]
+            explained = heights * measured.parallax
             left = measured._replace(shift=np.where(used[..., None], measured.shift - explained, np.nan))
             if np.abs(explained[used]).max() < _SETTLED * self.raster.scale:
                 break
