@@ -1,22 +1,25 @@
-"""Error bars through calibrated cameras, against the true flow. The figures are those of docs/stereo.md.
+"""Error bars through calibrated cameras, against the true flow: python -m benchmarks.stereo
 
 Targets and particles are rendered by tracing rays through lenses that the fitted models know nothing of.
 """
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-import pivuq_steps as piv
-from pivuq_steps.cameras.fitting import fit_camera
+import pivuq_steps as steps
+from benchmarks.tables import Rows, print_tables
 from pivuq_steps.cameras.marks import marks_dataset
 from pivuq_steps.datasets.labels import pairs_dataset
-from pivuq_steps.synthetic import Scene
-from pivuq_steps.synthetic.optics import Optics
-from pivuq_steps.synthetic.stereo import LightSheet, Motion, eddies, render_views, swirling_jet
+from pivuq_steps.stereo.residual import residual_ratio
+from pivuq_steps.synthetic import LightSheet, Optics, Scene, render_target, render_views
+from pivuq_steps.synthetic.stereo import Motion, eddies, swirling_jet
+from pivuq_steps.uncertainty.methods import METHODS
 
 PIXEL = 1e-4  # m
 SHEET = LightSheet(thickness=2e-3, z=1e-3, tilt_x=0.8, tilt_y=-0.6)
@@ -26,10 +29,10 @@ Rig = tuple[Optics, ...]
 
 def rig(*angles: tuple[float, float], size: int = 512, **more: Any) -> Rig:
     """Distorting cameras at these (yaw, pitch) in degrees."""
-    lenses = [{"distortion": -0.03, "axis": (9, -6), "roll": 2}, {"distortion": 0.02, "axis": (-5, 8), "roll": -1}]
-    common = {"shape": (size, size), "distance": 0.3 * size / 512, "scale": PIXEL}
+    lenses = (Optics(distortion=-0.03, axis=(9, -6), roll=2), Optics(distortion=0.02, axis=(-5, 8), roll=-1))
+    common: dict[str, Any] = {"shape": (size, size), "distance": 0.3 * size / 512, "scale": PIXEL}
     return tuple(
-        Optics(yaw=yaw, pitch=pitch, scheimpflug=yaw / 10, **(common | lens | more))
+        replace(lens, yaw=yaw, pitch=pitch, scheimpflug=yaw / 10, **(common | more))
         for (yaw, pitch), lens in zip(angles, lenses, strict=False)
     )
 
@@ -55,7 +58,7 @@ FLOWS: dict[str, Callable[[int], Motion]] = {
     "uniform": lambda seed: drift(3.3, -1.6, 2.2),
     "smooth eddies": lambda seed: added(drift(2, 1, 1), eddies(1.0 * PIXEL, 200 * PIXEL, 600 * PIXEL, seed=seed)),
     "turbulence": lambda seed: added(drift(2, 1, 1), eddies(0.8 * PIXEL, 24 * PIXEL, 400 * PIXEL, seed=seed)),
-    "swirling jet": lambda seed: added(drift(1, 0, 0), swirling_jet((0, 0), 40 * PIXEL, 4 * PIXEL, 4 * PIXEL)),
+    "swirling jet": lambda seed: added(drift(1, 0, 1), swirling_jet((0, 0), 40 * PIXEL, 4 * PIXEL, 4 * PIXEL)),
     "layer in u": lambda seed: added(drift(1, 1, 1), layer(0)),
     "layer in w": lambda seed: added(drift(1, 1, 1), layer(2)),
 }
@@ -71,13 +74,9 @@ RIGS = {
 @cache
 def calibrated(optics: Optics, seed: int = 0) -> xr.Dataset:
     """From rendered images of a dot target at three z."""
-    x = np.arange(-12, 13) * 3e-3
-    points = np.stack(np.meshgrid(x, x, [-2e-3, 0, 2e-3]), axis=-1).reshape(-1, 3)
-    pixels = optics.pixels(points) + np.random.default_rng(seed + int(optics.yaw) + 100).normal(
-        0, 0.03, (len(points), 2)
-    )
-    inside = ((pixels > 8) & (pixels < np.array(optics.shape[::-1]) - 8)).all(axis=1)
-    return fit_camera(marks_dataset(points[inside], pixels[inside], optics.shape))
+    z = (-2e-3, 0.0, 2e-3)
+    images = [render_target(optics, at, pitch=3e-3, seed=seed + plane) for plane, at in enumerate(z)]
+    return steps.fit_camera(steps.find_marks(images, z, pitch=3e-3, origin=tuple(optics.pixels(np.zeros(3)))))
 
 
 @cache
@@ -85,7 +84,7 @@ def exact(optics: Optics) -> xr.Dataset:
     """From true points all over the image."""
     pixels = np.stack(np.meshgrid(*(np.linspace(0, side - 1, 13) for side in optics.shape[::-1])), axis=-1)
     points = np.array([optics.points(pixels, z) for z in (-2e-3, 0, 2e-3)])
-    return fit_camera(marks_dataset(points, np.broadcast_to(pixels, (3, *pixels.shape)), optics.shape))
+    return steps.fit_camera(marks_dataset(points, np.broadcast_to(pixels, (3, *pixels.shape)), optics.shape))
 
 
 def recorded(
@@ -108,21 +107,23 @@ def measured(
     """The fields in m per pair. A `twin` adds peak locking to the totals, and some methods need it."""
     vectors, sigmas, resolution, twins = {}, {}, {}, {}
     for view in images:
-        mapped = piv.rectify(images[view], mapping, view)
-        vectors[view] = piv.evaluate(mapped, windows=windows)
+        mapped = steps.rectify(images[view], mapping, view)
+        vectors[view] = steps.evaluate(mapped, windows=windows)
         if twin:
-            twins[view] = piv.calibrate(mapped, windows=windows)
-        sigmas[view] = getattr(piv, method)(piv.dewarp(mapped, vectors[view]), vectors[view], twins.get(view))
+            twins[view] = steps.calibrate(mapped, windows=windows)
+        sigmas[view] = getattr(steps, method)(steps.dewarp(mapped, vectors[view]), vectors[view], twins.get(view))
         if unresolved:
             known = sigmas[view] if method == "correlation_statistics" else None
-            resolution[view] = piv.resolution_error(mapped, vectors[view], known)
-    return piv.reconstruct_velocity(mapping, vectors, sigmas, resolution=resolution or None, calibration=twins or None)
+            resolution[view] = steps.resolution_error(mapped, vectors[view], known)
+    return steps.reconstruct_velocity(
+        mapping, vectors, sigmas, resolution=resolution or None, calibration=twins or None
+    )
 
 
 def errors_of(fields: xr.Dataset, motions: Sequence[Motion], sheet: LightSheet) -> xr.Dataset:
     """Of the measured vectors that have a total, against the flow in the middle of the true sheet."""
     points = sheet.points(fields.x.values, fields.y.values[:, None])
-    truth = np.moveaxis([motion(points) for motion in motions], -1, 0)
+    truth = np.moveaxis(np.array([motion(points) for motion in motions]), -1, 0)
     errors = {name: fields[name] - true for name, true in zip("uvw", truth, strict=True) if name in fields}
     return xr.Dataset(errors).where((fields.flag == 0) & fields.total_sigma_u.notnull())
 
@@ -136,5 +137,90 @@ def ratios(fields: xr.Dataset, errors: xr.Dataset) -> list[float]:
     return [rms(fields[f"total_sigma_{name}"].where(error.notnull())) / rms(error) for name, error in errors.items()]
 
 
-def joined(values: Sequence[float], digits: int = 2) -> str:
+def joined(values: Iterable[float], digits: int = 2) -> str:
     return " ".join(f"{value:.{digits}f}" for value in values)
+
+
+def by_view(cameras: Rig, fit: Callable[[Optics], xr.Dataset]) -> dict[str, xr.Dataset]:
+    return {name: fit(optics) for name, optics in zip("ab", cameras, strict=False)}
+
+
+def totals(rng: np.random.Generator) -> Rows:
+    """For u, v and w in three pairs. Two views find the sheet; a single one is told it, and sees no w."""
+    yield ["cameras", "flow", "error, px", "total/error", "error over that with true cameras and sheet", "residual"]
+    position = (SHEET.z, SHEET.tilt_x, SHEET.tilt_y)
+    for title, cameras in RIGS.items():
+        for name, flow in FLOWS.items():
+            if len(cameras) == 1 and name == "layer in w":
+                continue
+            seed = int(rng.integers(1 << 30))
+            motions = [flow(seed + pair) if len(cameras) == 2 else planar(flow(seed + pair)) for pair in range(3)]
+            images = recorded(motions, cameras, SHEET, seed=seed)
+            told = position if len(cameras) == 1 else (0.0, 0.0, 0.0)
+            fields = measured(steps.map_views(by_view(cameras, calibrated), images, sheet=told), images)
+            ideal = measured(steps.map_views(by_view(cameras, exact), sheet=position), images, unresolved=False)
+            errors, least = errors_of(fields, motions, SHEET), errors_of(ideal, motions, SHEET)
+            with_sigma = errors.where(fields.sigma_u.notnull())  # as `ideal` has them
+            yield [
+                *(title, name, joined((rms(error) / PIXEL for error in errors.values()), 3)),
+                joined(ratios(fields, errors)),
+                joined(rms(with_sigma[key]) / rms(least[key]) for key in errors),
+                f"{residual_ratio(fields.normalised_residual):.2f}" if len(cameras) == 2 else "",
+            ]
+
+
+def stresses(rng: np.random.Generator) -> Rows:
+    """R_uw with cameras at 0° and 45°, in 60 noisy pairs of weak turbulence. Coverage is by one total sigma."""
+    yield ["scene", "true, px²", "R_uw", "R_uw_corrected", "R_uw covers", "R_uw_corrected covers"]
+    cameras, size, mixing = RIGS["0° and 45°"], 0.1 * PIXEL, np.array([[1, 0, 0], [0, 1, 0], [-0.5, 0, 0.87]])
+    truth, scene = (mixing @ mixing.T)[0, 2] * size**2, replace(SCENE, read_noise=120, offset=600)
+
+    def sheared(seed: int) -> Motion:
+        waves = eddies(size, 100 * PIXEL, 200 * PIXEL, seed=seed)
+        return added(drift(2, 1, 1), lambda points: waves(points) @ mixing.T)
+
+    for number, seed in enumerate(rng.integers(1 << 30, size=4).tolist(), 1):
+        images = recorded([sheared(seed + pair) for pair in range(60)], cameras, SHEET, scene, seed)
+        mapping = steps.map_views(by_view(cameras, calibrated), images)
+        found = steps.statistics(measured(mapping, images), mapping=mapping)
+        found, names = found.where(found.n_valid >= 50), ("R_uw", "R_uw_corrected")
+        sigmas = (found.sigma_R_uw, found.total_sigma_R_uw_corrected)
+        covered = [
+            (abs(found[key] - truth) < sigma).sum() / sigma.count() for key, sigma in zip(names, sigmas, strict=True)
+        ]
+        means = [truth, *(float(found[key].mean()) for key in names)]
+        yield [str(number), *(f"{mean / PIXEL**2:.4f}" for mean in means), *(f"{float(c):.0%}" for c in covered)]
+
+
+def methods(rng: np.random.Generator) -> Rows:
+    """Total over error for u, v and w by each method, in uniform flow with cameras at 0° and 45°."""
+    yield ["method", "total/error"]
+    cameras, motions = RIGS["0° and 45°"], [FLOWS["uniform"](0)] * 2
+    images = recorded(motions, cameras, SHEET, seed=int(rng.integers(1 << 30)))
+    mapping = steps.map_views(by_view(cameras, calibrated), images)
+    for method in METHODS:
+        fields = measured(mapping, images, method, twin=True)
+        yield [method, joined(ratios(fields, errors_of(fields, motions, SHEET)))]
+
+
+def interpolation(rng: np.random.Generator) -> Rows:
+    """The error after mapping a turned camera's images, over that of evaluating them as they are."""
+    yield ["particles, px", "turned by", "error as they are, px", "after mapping, times that"]
+    for diameter in (2.0, 3.0):
+        for roll in (0, 20):
+            optics = Optics(shape=(512, 512), scale=PIXEL, distance=30, roll=roll, axis=(0.3, 0.4))
+            motions = [drift(*rng.uniform(-4, 4, 2), 2) for _ in range(8)]
+            images = recorded(
+                motions, (optics,), LightSheet(), replace(SCENE, diameter=diameter), int(rng.integers(1000))
+            )
+            fields = measured(steps.map_views({"a": exact(optics)}), images, unresolved=False)
+            errors, vectors = errors_of(fields, motions, LightSheet()), steps.evaluate(images["a"])
+            shifts = np.array([optics.pixels(motion(np.zeros(3))) for motion in motions]) - optics.pixels(np.zeros(3))
+            direct = rms(np.hypot(vectors.dx - shifts[:, :1, None], vectors.dy - shifts[:, 1:, None]))
+            mapped = np.hypot(rms(errors.u), rms(errors.v)) / PIXEL
+            yield [f"{diameter:g}", f"{roll}°", f"{direct:.3f}", f"{mapped / direct:.2f}"]
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "the camera looks at the sheet from")
+    print_tables([totals, stresses, methods, interpolation], __doc__)

@@ -18,8 +18,6 @@ def require_same_instants(views: Mapping[str, tuple[Case, Recording]]) -> None:
             'If one camera has lost a pair, put the other\'s under "exclude".'
         )
     if ones.pairs[0] == others.pairs[0]:
-        raise InputError(
-            f'both views start with {ones.pairs[0][0]}. Give each its own images.'
-        )
+        raise InputError(f"both views start with {ones.pairs[0][0]}. Give each its own images.")
     if one.dt != other.dt:
         raise InputError(f'the videos of views "{first}" and "{second}" differ in their frame rate. Give "dt".')

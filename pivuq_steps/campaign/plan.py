@@ -36,7 +36,7 @@ class Plan:
         self.owners = {view: name for name, views in self.views.items() for view in views.values()}
         self.recordings: dict[str, Recording] = {}
         """Of each view, and of each case without views."""
-        cases = {}
+        cases: dict[str, Case] = {}
         for name, case in campaign.cases.items():
             with concerning(f'case "{name}"'):
                 cases |= self._with_views(name, case) if case.views else {name: self._found(name, case, name)}

@@ -14,7 +14,9 @@ TARGET_MILLIMETRES = (-2, 0, 2)
 TARGETS = {camera: [f"recordings/target/{camera}{z}.tif" for z in TARGET_MILLIMETRES] for camera in CAMERAS}
 STEREO_PAIRS = 6
 VIEWS = {
-    camera: [f"recordings/swirl/{camera}/B{pair:03d}{frame}.tif" for pair in range(1, STEREO_PAIRS + 1) for frame in "ab"]
+    camera: [
+        f"recordings/swirl/{camera}/B{pair:03d}{frame}.tif" for pair in range(1, STEREO_PAIRS + 1) for frame in "ab"
+    ]
     for camera in CAMERAS
 }
 FILES = [*IMAGES, *SCHLIEREN, *chain(*TABLES.values(), *TARGETS.values(), *VIEWS.values()), MASK]

@@ -94,7 +94,8 @@ class _Errors:
         """Along x and along y: central, or one-sided beside a gap, or else zero."""
         slopes = []
         for axis, step in zip((-1, -2), self._steps, strict=True):
-            before, after = (np.diff(values, axis=axis, **{end: np.float32(np.nan)}) for end in ("prepend", "append"))
+            gap = np.float32(np.nan)
+            before, after = np.diff(values, axis=axis, prepend=gap), np.diff(values, axis=axis, append=gap)
             middle = (np.fmax(before, after) + np.fmin(before, after)) / 2  # each passes over a NaN
             slopes.append(np.nan_to_num(middle / step))
         return slopes

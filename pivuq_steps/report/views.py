@@ -123,8 +123,11 @@ class ViewsReport(CaseReport):
             panels.append(_disparity(mapping, when))
         values["Residual over its sigma"] = number(self.facts["residual_ratio"], digits=3)
         values["The same, from vector to vector"] = number(self.facts["scatter_ratio"], digits=3)
-        rms = ((self.residual**2).mean("pair") ** 0.5).assign_attrs(units="1")
-        panels += [_histogram(self.residual), *mapped(rms, "residual_map", "residual", spread=True, label="over sigma")]
+        sizes = ((self.residual**2).mean("pair") ** 0.5).assign_attrs(units="1")
+        panels += [
+            _histogram(self.residual),
+            *mapped(sizes, "residual_map", "residual", spread=True, label="over sigma"),
+        ]
         note = (
             "Two views measure four displacements, and three components leave one over. That residual tests the sigmas "
             f"without any truth. The windows, methods and diagnostics below are those of view “{self.shown}”."

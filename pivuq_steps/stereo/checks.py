@@ -88,7 +88,7 @@ def mismatch(cameras: Mapping[str, Camera]) -> str:
     """The likely causes if the views do not show the same particles."""
     spacings = [1e3 * _spacing(camera) for camera in cameras.values()]
     finding = 'views "{}" and "{}" do not show the same particles in the same places. '.format(*cameras)
-    if not np.isclose(*spacings, rtol=0.02):
+    if not np.ptp(spacings) < 0.02 * max(spacings):
         return finding + "Their marks are {:.3g} and {:.3g} mm apart: check each camera's pitch.".format(*spacings)
     return (
         finding + "Check that both start at the same pair, that the cameras' origins are the same mark, their pitch, "

@@ -58,7 +58,8 @@ def overall_shift(textures: Textures, direction: np.ndarray) -> tuple[np.ndarray
     """The one shift that fits best, up to a third of the images' size, and its peak over the noise."""
     reach = np.array(textures.known.shape[1:]) // 3
     size = [fft.next_fast_len(4 * side + 3, real=True) for side in reach]
-    spectrum, overlap = _cross_spectrum(*textures.values, size), _overlap(*textures.known, size)
+    values, known = textures
+    spectrum, overlap = _cross_spectrum(values[0], values[1], size), _overlap(known[0], known[1], size)
     lags = np.ix_(*(np.arange(-side, side + 1) for side in reach))
     weight = np.maximum(overlap[lags], 0.1 * overlap.max() + 1) ** -0.5  # makes the noise equal at all shifts
     ky, kx = 2 * np.pi * fft.fftfreq(size[0])[:, None], 2 * np.pi * fft.rfftfreq(size[1])
@@ -107,9 +108,10 @@ def _turned(x: np.ndarray | float, y: np.ndarray | float, direction: np.ndarray 
 def _cut(values: np.ndarray, corner: np.ndarray, sides: np.ndarray) -> np.ndarray:
     """A rectangle of the last two axes, with zero beyond the edges."""
     out = np.zeros((*values.shape[:-2], *sides), np.float32)
-    low, high = np.maximum(corner, 0), np.minimum(corner + sides, values.shape[-2:])
-    if (low < high).all():
-        out[..., *map(slice, low - corner, high - corner)] = values[..., *map(slice, low, high)]
+    (top, left), (bottom, right) = np.maximum(corner, 0), np.minimum(corner + sides, values.shape[-2:])
+    if top < bottom and left < right:
+        inside = out[..., top - corner[0] : bottom - corner[0], left - corner[1] : right - corner[1]]
+        inside[...] = values[..., top:bottom, left:right]
     return out
 
 

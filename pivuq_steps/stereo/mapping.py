@@ -70,9 +70,7 @@ def map_views(
 
     Examples
     --------
-    >>> from pivuq_steps.synthetic.stereo import small_recording
-    >>> cameras, images = small_recording()
-    >>> mapping = map_views(cameras, images)
+    >>> mapping = map_views(cameras, recordings)
     >>> round(1000 * float(mapping.sheet_z), 1)  # in mm
     0.5
     """

@@ -47,7 +47,7 @@ def reconstruct_velocity(
     dt, sigma_dt
         The time between a pair's frames and its standard uncertainty, in s. Without it, time stays in pairs.
     component_correlation
-        ρ between the errors along x and y within one view, besides what its perspective causes.
+        The coefficient ρ between the errors along x and y within one view, besides what its perspective causes.
 
     Returns
     -------
@@ -63,16 +63,9 @@ def reconstruct_velocity(
 
     Examples
     --------
-    >>> from pivuq_steps import correlation_statistics, dewarp, evaluate, map_views, rectify
-    >>> from pivuq_steps.synthetic.stereo import small_recording
-    >>> cameras, images = small_recording()
-    >>> mapping = map_views(cameras, images)
-    >>> views = {view: rectify(images[view], mapping, view) for view in cameras}
-    >>> vectors = {view: evaluate(views[view]) for view in cameras}
-    >>> sigmas = {view: correlation_statistics(dewarp(views[view], vectors[view]), vectors[view]) for view in cameras}
-    >>> fields = reconstruct_velocity(mapping, vectors, sigmas, dt=1e-3)
-    >>> [round(float(fields[name].mean()), 2) for name in "uvw"]  # in m/s
-    [0.2, 0.1, -0.1]
+    >>> flow = reconstruct_velocity(mapping, shifts, sigmas, dt=1e-3)
+    >>> [round(float(flow[name].mean()), 2) for name in "uvw"]  # in m/s
+    [0.4, 0.2, -0.3]
     """
     require(mapping, "mapping", "sensitivity", "error_covariance", "view")
     names = mapping.view.values.tolist()
@@ -82,9 +75,14 @@ def reconstruct_velocity(
             raise InputError(f"{what} must hold a dataset for each of the views {names}, not for {list(by_view)}.")
     views = []
     for name in names:
-        estimates = {"resolution": resolution and resolution[name], "calibration": calibration and calibration[name]}
         planar = velocity(
-            displacement[name], uncertainty[name], scale=mapping.scale, dt=dt, sigma_dt=sigma_dt, **estimates
+            displacement[name],
+            uncertainty[name],
+            resolution=resolution[name] if resolution else None,
+            calibration=calibration[name] if calibration else None,
+            scale=mapping.scale,
+            dt=dt,
+            sigma_dt=sigma_dt,
         )
         views.append(_placed(planar, displacement[name], mapping))
     fields = views[0] if len(views) == 1 else _from_two(views, mapping, displacement[names[0]], component_correlation)

@@ -32,10 +32,7 @@ def rectify(images: xr.Dataset, mapping: xr.Dataset, view: str) -> xr.Dataset:
 
     Examples
     --------
-    >>> from pivuq_steps.synthetic.stereo import small_recording
-    >>> cameras, images = small_recording()
-    >>> mapping = map_views(cameras, images)
-    >>> left, right = (rectify(images[view], mapping, view) for view in cameras)
+    >>> left, right = (rectify(recordings[view], mapping, view) for view in ("left", "right"))
     >>> left.image.shape == right.image.shape
     True
     """

@@ -14,16 +14,41 @@ Motion = Callable[[np.ndarray], np.ndarray]
 
 @dataclass(frozen=True)
 class LightSheet:
+    """A flat sheet of light near the plane z = 0.
+
+    Parameters
+    ----------
+    thickness
+        In m, at e⁻² of the light.
+    z
+        Of its middle at x = y = 0, in m.
+    tilt_x, tilt_y
+        The angles in degrees by which it rises along x and along y.
+
+    Examples
+    --------
+    >>> LightSheet(tilt_x=45).points(np.array(0.002), np.array(0.0)).round(6).tolist()
+    [0.002, 0.0, 0.002]
+    """
+
     thickness: float = 2e-3
-    """At e⁻² of the light."""
     z: float = 0.0
-    """Of its middle at x = y = 0."""
     tilt_x: float = 0.0
     tilt_y: float = 0.0
-    """The angles in degrees by which it rises along x and along y."""
 
     def points(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Those (..., 3) in its middle."""
+        """The points in its middle.
+
+        Parameters
+        ----------
+        x, y
+            In m.
+
+        Returns
+        -------
+        numpy.ndarray
+            With x, y and z along a last axis.
+        """
         z = self.z + x * np.tan(np.radians(self.tilt_x)) + y * np.tan(np.radians(self.tilt_y))
         return np.stack(np.broadcast_arrays(x, y, z), axis=-1)
 
@@ -31,10 +56,36 @@ class LightSheet:
 def render_views(
     motion: Motion, cameras: Sequence[Optics], sheet: LightSheet, scene: Scene = Scene(), *, seed: int
 ) -> list[np.ndarray]:
-    """Each camera's two frames of the same particles. The scene's seeding is per pixel of the first camera's middle."""
+    """Each camera's two frames of the same particles.
+
+    Parameters
+    ----------
+    motion
+        From points (..., 3) to their displacements between the frames, in m, as measured midway.
+    cameras
+        Any number, each with its own image size.
+    sheet
+        The light.
+    scene
+        The particles and the sensors. Its seeding is per pixel of the first camera. Its shape, jitter and motion out
+        of the plane do not count.
+    seed
+        The same seed gives the same frames.
+
+    Returns
+    -------
+    list of numpy.ndarray
+        For each camera, integers of shape (2, rows, columns).
+
+    Examples
+    --------
+    >>> rising = lambda points: np.array([0, 0, 2e-4])
+    >>> [pair.shape for pair in render_views(rising, [Optics(yaw=-30), Optics(yaw=30)], LightSheet(), seed=0)]
+    [(2, 256, 256), (2, 256, 256)]
+    """
     rng = np.random.default_rng(seed)
-    corners = [[(0, 0), (c.shape[1], 0), (0, c.shape[0]), c.shape[::-1]] for c in cameras]
-    seen = np.concatenate([camera.points(pixels)[:, :2] for camera, pixels in zip(cameras, corners, strict=True)])
+    corners = np.array([(0, 0), (0, 1), (1, 0), (1, 1)])
+    seen = np.concatenate([camera.points(corners * camera.shape[::-1])[:, :2] for camera in cameras])
     margin = 0.05 * np.ptp(seen, axis=0) + 2 * sheet.thickness
     low, high = seen.min(axis=0) - margin, seen.max(axis=0) + margin
     middle = np.array(cameras[0].shape[::-1]) / 2

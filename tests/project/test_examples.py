@@ -24,6 +24,7 @@ def names(folder):
     names = {"np": np, "xr": xr} | {thing.__qualname__: thing for thing in public_objects().values()}
     with contextlib.chdir(folder):
         exec(blocks("docs/python.md")[0][1], names)
+        exec(next(code for language, code in blocks("docs/stereo.md") if language == "python"), names)
     return names
 
 

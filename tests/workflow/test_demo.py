@@ -10,7 +10,9 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from benchmarks.stereo import errors_of, ratios
 from pivuq_steps.demo.recordings import JET_RMS, PLUME, demo_flow, jet_speed
+from pivuq_steps.demo.swirl import SHEET, swirl
 from pivuq_steps.scores import rms, rms_ratio
 from pivuq_steps.validation.scenes import errors, sigmas
 from pivuq_steps.validation.schlieren import true_index
@@ -37,6 +39,10 @@ def assert_demo_is_right(folder):
     path = np.sqrt(2 * np.pi) * PLUME.width * PLUME.object_scale
     assert abs((slab.n.min() - PLUME.n0) * 0.01 / (PLUME.excess * path) - 1) < 0.05
     assert all({"units", "long_name"} <= set(variable.attrs) for variable in ball.variables.values())
+    fields = result(folder, "swirl", "fields")
+    missed = errors_of(fields * 2e-4, [swirl(pair) for pair in fields.pair.values], SHEET)
+    np.testing.assert_allclose(ratios(fields * 2e-4, missed), 1, atol=0.2)
+    assert float(result(folder, "swirl", "mapping").sheet_z) == pytest.approx(SHEET.z, abs=3e-5)
     jet = xr.open_zarr(folder / "results/multi_dt/jet.zarr").load()
     truth = jet_speed((jet.y[0] + jet.y[-1] - jet.y) / 5e-5)
     assert rms(jet.mean_u - truth) < 0.3 * rms(jet.measured_mean_u - truth)

@@ -19,6 +19,7 @@ groups: # connected jobs of one group go to the queue as one
   - gather=case
   - screening=case
   - fields=case
+  - reconstruction=case
   - statistics=case
   - averages=case
   - diagnostics=case
