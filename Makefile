@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
 
-.PHONY: demo test quick lint benchmarks schema graph pins oldest
+.PHONY: demo test quick lint docs figures benchmarks schema graph pins oldest
 
 demo: $(READY)
 	$(BIN)/pivuq demo pivuq-demo
@@ -19,6 +19,15 @@ lint: $(READY) .venv/.dev
 	$(BIN)/mypy
 	$(BIN)/snakefmt --check Snakefile workflow
 	$(BIN)/python -m tests.project.docstrings
+
+docs: $(READY) .venv/.dev
+	$(BIN)/sphinx-build --quiet --fresh-env --fail-on-warning --conf-dir docs/site --doctree-dir build/doctrees . build/site
+	@echo "The site is build/site/index.html"
+
+figures: $(READY) .venv/.dev
+	$(BIN)/python -m docs.figures
+	$(BIN)/pivuq demo pivuq-demo
+	$(BIN)/python -m docs.figures.report pivuq-demo
 
 benchmarks: $(READY) .venv/.dev
 	$(BIN)/pip install --quiet --no-deps -r envs/peers.txt

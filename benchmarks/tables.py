@@ -6,11 +6,12 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 Rows = Iterator[list[str]]
+SEED = 2026
 
 
 def print_tables(tables: list[Callable[[np.random.Generator], Rows]], description: str | None) -> None:
     parser = argparse.ArgumentParser(description=description)
-    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--seed", type=int, default=SEED)
     parser.add_argument("--only", choices=[table.__name__ for table in tables])
     arguments = parser.parse_args()
     for table in tables:
