@@ -38,9 +38,8 @@ def label(axes: Axes, at: Point, text: str, colour: str = INK, align: str = "cen
     axes.text(at[0], at[1], text, color=colour, ha=align, va="center")
 
 
-def line(axes: Axes, *points: Point, **style: Any) -> None:
-    style = {"color": INK, "linewidth": 1} | style
-    axes.plot(*zip(*points, strict=True), **style)
+def line(axes: Axes, *points: Point, color: str = INK, linewidth: float = 1, linestyle: str = "-") -> None:
+    axes.plot(*zip(*points, strict=True), color=color, linewidth=linewidth, linestyle=linestyle)
 
 
 def plain_ticks(axes: Axes, axis: str, ticks: Sequence[float]) -> None:

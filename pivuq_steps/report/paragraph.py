@@ -30,6 +30,14 @@ REFERENCES = {
     "Zhang 2000": "Zhang Z (2000) A flexible new technique for camera calibration. IEEE Trans. Pattern Anal. Mach. "
     "Intell. 22, 1330–1334.",
 }
+_DOIS = {
+    "Adatrao et al. 2021": "10.1088/1361-6501/abdcde",
+    "Bhattacharya et al. 2018": "10.1088/1361-6501/aadfb4",
+    "Moumen et al. 2022": "10.1007/s12650-022-00838-7",
+    "Sciacchitano and Wieneke 2016": "10.1088/0957-0233/27/8/084006",
+    "Sciacchitano et al. 2013": "10.1088/0957-0233/24/4/045302",
+    "Wieneke 2015": "10.1088/0957-0233/26/7/074002",
+}
 _METHODS = {
     "correlation_statistics": "correlation statistics (Wieneke 2015)",
     "snr": "the correlation's signal-to-noise ratio (Xue 2014)",
@@ -92,7 +100,8 @@ def paragraphs(subjects: Sequence[Facts], version: str) -> list[str]:
 
 def references(texts: Sequence[str]) -> list[str]:
     """Those that the paragraphs cite."""
-    return [entry for key, entry in REFERENCES.items() if any(f"({key})" in text for text in texts)]
+    cited = [key for key in REFERENCES if any(f"({key})" in text for text in texts)]
+    return [f"{REFERENCES[key]} doi:{_DOIS[key]}" if key in _DOIS else REFERENCES[key] for key in cited]
 
 
 def _cases(cases: Sequence[Facts]) -> Iterator[str]:

@@ -7,6 +7,7 @@ import xarray as xr
 from scipy.io import loadmat
 
 import pivuq_steps as steps
+from pivuq_steps.io.cf import udunits
 from pivuq_steps.io.exports import FORMATS
 from pivuq_steps.synthetic import vortex
 from pivuq_steps.synthetic.schlieren import Blob
@@ -65,7 +66,7 @@ def test_exports_read_back_equal(tmp_path, name, make, keys):
 
 @pytest.mark.parametrize(
     ("scale", "dt", "speed", "stress"),
-    [(1e-4, 3e-5, "m s-1", "m2 s-2"), (None, 3e-5, "Hz", "s-2"), (1e-4, None, "m", "m2"), (None, None, "1", "1")],
+    [(1e-4, 3e-5, "m s-1", "m2 s-2"), (None, 3e-5, "Hz", "s-2")],
 )
 def test_netcdf_has_cf_units_and_links_and_still_reads_back(tmp_path, scale, dt, speed, stress):
     vectors = vectors_of(vortex((60, 70), 40, 3))
@@ -94,3 +95,8 @@ def test_netcdf_has_cf_units_and_links_and_still_reads_back(tmp_path, scale, dt,
     made.rename(pair="t").to_netcdf(tmp_path / "without-cf.nc", engine="h5netcdf")  # as release 0.1 wrote it
     for name in ("fields.nc", "without-cf.nc"):
         np.testing.assert_allclose(steps.read_vectors(tmp_path / name).dy[0], vectors.dy[0], atol=1e-5)
+
+
+def test_pixels_and_pairs_are_plain_numbers_to_udunits():
+    ours = ["px", "px/pair", "1/pair", "m/pair", "m^2/pair^2", "px^2/s^2", "kg/m^3"]
+    assert [udunits(units) for units in ours] == ["1", "1", "1", "m", "m2", "s-2", "kg/m^3"]

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 import typer
 import yaml
+from typer.testing import CliRunner
 
 import pivuq_steps
 from pivuq_steps.campaign.model import Campaign
@@ -24,6 +25,13 @@ def commands(text):
     return [shlex.split(line, comments=True) for line in re.findall(r"^(?:\$ )?pivuq (.*)", text, re.MULTILINE)]
 
 
+def output_of(*command):
+    """In this process, which has loaded the libraries already."""
+    done = CliRunner().invoke(app, command, catch_exceptions=False)
+    assert done.exit_code == 0, done.output
+    return done.stdout
+
+
 def follow(page, campaign):
     """Do as the page says, with its YAML as the file `campaign`. Gives the last output and the Python names."""
     said, names = None, {}
@@ -33,9 +41,7 @@ def follow(page, campaign):
         elif language == "python":
             exec(text, names)
         for command in commands(text):
-            done = pivuq(*command)
-            assert done.returncode == 0, done.stderr
-            said = done.stdout
+            said = output_of(*command)
     return said, names
 
 
@@ -59,7 +65,7 @@ def test_a_new_user_gets_from_images_to_a_report_and_a_profile(tmp_path, monkeyp
 
 def test_the_proposed_dt_are_those_on_the_page():
     shown = blocks("docs/multi-dt.md")[0][1]
-    assert pivuq(*commands(shown)[0]).stdout == shown.partition("\n")[2]
+    assert output_of(*commands(shown)[0]) == shown.partition("\n")[2]
 
 
 def test_every_command_parses_and_every_campaign_is_valid():

@@ -18,6 +18,7 @@ from pivuq_steps.validation.scenes import errors, sigmas
 from pivuq_steps.validation.schlieren import true_index
 from tests.browser import PHONE, chromium, problems, visit
 from tests.helpers import ROOT, assert_same_results, killed_at, pivuq, result, rules_in
+from tests.project.test_docs import blocks
 
 PROPAGATED = ("correlation_statistics", "calibrated")
 shared_run = pytest.mark.xdist_group("demo")
@@ -104,6 +105,22 @@ def test_the_demos_report_works_in_a_browser(demo):
     assert f"they are {ratio:#.3g} times" in in_full
     for name, label in {"wake": "Passed", "dt10": "Not checked", "jet": "Corrected", "ball": "Converged"}.items():
         assert label in verdicts[name]
+
+
+@shared_run
+@pytest.mark.parametrize(
+    ("store", "name"),
+    [("cases/wake/statistics", "mean_u"), ("cases/dt10/fields", "u"), ("bos/slab", "density")],
+)
+def test_the_readmes_plot_has_a_band_on_every_route(demo, store, name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "recordings").symlink_to(demo)
+    code, names = dict(blocks("README.md"))["python"], {}
+    exec(code.replace('"cases/jet/statistics.zarr", "mean_u"', f'"{store}.zarr", "{name}"'), names)
+    (band,) = names["plt"].gca().collections
+    names["plt"].close()
+    assert np.isfinite(names["half"]).mean() > 0.7
+    assert len(band.get_paths()[0].vertices) > names["half"].size
 
 
 @shared_run
