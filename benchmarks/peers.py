@@ -1,6 +1,9 @@
 """Other people's programs, called as their documentation says, with results in our conventions."""
 
-from collections.abc import Sequence
+import json
+import tempfile
+from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -30,6 +33,45 @@ def ffpiv_vectors(images: xr.Dataset, window: int, engine: str) -> tuple[np.ndar
     import ffpiv
 
     return ffpiv.piv(*images.image.values[0], (window, window), (window // 2, window // 2), engine=engine)
+
+
+_PIVTOOLS_OUTLIERS = [
+    {"type": "peak_mag", "threshold": 0.2},
+    {"type": "median_2d", "epsilon": 0.1, "threshold": 2, "size": 5},
+]
+
+
+def pivtools_evaluation(
+    shape: tuple[int, int], windows: Sequence[int], peak_finder: str
+) -> Callable[[np.ndarray], tuple[np.ndarray, ...]]:
+    """PIVtools's correlator on one thread, set up once. It gives x, y, dx and dy of pairs (pair, frame, row, column).
+
+    The overlap is 50 %, and the other settings are those of a new configuration file.
+    """
+    from pivtools_cli.piv.piv_backend.cpu_instantaneous import InstantaneousCorrelatorCPU
+    from pivtools_core.config import Config
+
+    class InMemory(Config):
+        image_shape = shape  # it would look for a file
+
+    passes = {"window_size": [[side, side] for side in windows], "overlap": [50], "runs": [len(windows)]}
+    with tempfile.TemporaryDirectory() as folder:
+        settings = {
+            "instantaneous_piv": passes | {"peak_finder": peak_finder},
+            "outlier_detection": {"enabled": True, "methods": _PIVTOOLS_OUTLIERS},
+            "processing": {"omp_threads": 1},
+            "logging": {"file": str(Path(folder, "log")), "level": "ERROR", "console": False},
+        }
+        Path(folder, "config.yaml").write_text(json.dumps(settings))
+        config = InMemory(Path(folder, "config.yaml"))
+    correlator = InstantaneousCorrelatorCPU(config)
+
+    def vectors(pairs: np.ndarray) -> tuple[np.ndarray, ...]:
+        last = [result.passes[-1] for result in correlator.correlate_batch(pairs, config)]
+        x, y = np.meshgrid(last[0].win_ctrs_x, last[0].win_ctrs_y)
+        return x, y, np.array([each.ux_mat for each in last]), np.array([each.uy_mat for each in last])
+
+    return vectors
 
 
 # PaIRS's types of process, in its own codes: interpolation of the images and of the predictor, further iterations,

@@ -83,11 +83,8 @@ def within_pair(pair: np.ndarray, field: np.ndarray, grid: Grid) -> Share:
     """
     a, b = (fine_contrast(frame) for frame in dewarp_pair(pair, field, grid, symmetric=True))
     known = np.isfinite(field).all(axis=0)
-    field, difference = filled(field, known), Deformable(a - b)
-    along, across = (
-        difference.deformed(lag, grid, -0.5) * difference.deformed(lag, grid, 0.5)
-        for lag in (field, np.array([-field[1], field[0]]))
-    )
+    field, difference = filled(field, known), Deformable(np.array([a - b] * 2))
+    along, across = (difference.deformed(lag, grid).prod(axis=0) for lag in (field, np.array([-field[1], field[0]])))
     usable = _at_pixels(known & (np.hypot(*field) > _APART), grid) & np.isfinite(along + across + a + b)
     return _share(np.where(usable, across - along, 0), np.where(usable, a * a + b * b, 0) / 2)
 

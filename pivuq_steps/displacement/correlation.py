@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -14,20 +14,30 @@ from pivuq_steps.displacement.sizes import Window, sides
 from pivuq_steps.displacement.windows import Axis, Grid
 
 
-class Search(NamedTuple):
-    """The highest peak of each window's correlation plane."""
+class Search:
+    """The highest peak of each window's correlation plane. A window is correlated when it is first asked for."""
 
-    shift: np.ndarray
-    """(dx, dy) in px; NaN where the plane has no peak."""
-    ratio: np.ndarray
-    """Its height over that of the second peak."""
+    def __init__(self, pair: Centred, grid: Grid) -> None:
+        self._pair, self._grid = pair, grid
+        self._found, self._done = np.full((3, *grid.shape), np.nan, np.float32), np.zeros(grid.shape, bool)
 
+    def shifts(self, wanted: np.ndarray) -> np.ndarray:
+        """A map of (dx, dy) in px; NaN where the plane has no peak, or has not been `wanted` so far."""
+        return self._including(wanted)[:2]
 
-def search(pair: Centred, grid: Grid) -> Search:
-    """Correlate all windows and locate their peaks."""
-    correlator = Correlator(grid)
-    dx, dy, ratio, _ = correlator.on_grid([correlator.peaks(correlator.planes(c)) for c in correlator.spectra(pair)])
-    return Search(np.array([dx, dy]), ratio)
+    def ratios(self, wanted: np.ndarray) -> np.ndarray:
+        """Likewise, the peak's height over that of the second."""
+        return self._including(wanted)[2]
+
+    def _including(self, wanted: np.ndarray) -> np.ndarray:
+        if (windows := np.flatnonzero(wanted & ~self._done)).size:
+            correlator, corners = Correlator(self._grid), _plane_corners(self._grid)[windows]
+            # A block with a window that reaches beyond the image is slow to cut, so these go together.
+            order = np.argsort(_beyond_image(corners, self._grid), kind="stable")
+            found = [correlator.peaks(correlator.planes(c)) for c in correlator.spectra(self._pair, corners[order])]
+            self._found.reshape(3, -1)[:, windows[order]] = np.concatenate(found, axis=1)[:3, : windows.size]
+            self._done |= wanted
+        return self._found
 
 
 class Correlator:
@@ -39,10 +49,13 @@ class Correlator:
         self._pairs_left = np.array([_pairs_left(axis, self._size) for axis in (grid.x, grid.y)])
         self._reach = np.array([axis.window // 2 - 1 for axis in (grid.x, grid.y)])
 
-    def spectra(self, pair: Centred) -> Iterator[np.ndarray]:
-        """The half spectra (ky, kx, complex) of each block's correlations. Empty windows fill up the last block."""
+    def spectra(self, pair: Centred, corners: np.ndarray | None = None) -> Iterator[np.ndarray]:
+        """The half spectra (ky, kx, complex) of each block's correlations, for all windows or those at `corners`.
+
+        Empty windows fill up the last block.
+        """
         size = self._size
-        corners = window_corners(self._grid, size)
+        corners = _plane_corners(self._grid) if corners is None else corners
         corners = np.concatenate([corners, np.full((-len(corners) % LANES, 2), -size)]).reshape(-1, LANES, 2)
         taper = np.outer(_taper(self._grid.y, size), _taper(self._grid.x, size))
         a, b = np.ascontiguousarray(pair.a, np.float32), np.ascontiguousarray(pair.b, np.float32)
@@ -99,6 +112,15 @@ def window_corners(grid: Grid, size: Window) -> np.ndarray:
 def _plane_size(grid: Grid) -> int:
     """The transforms are square, so a rectangular window is filled up with zeros."""
     return max(grid.x.support, grid.y.support)
+
+
+@lru_cache(maxsize=16)
+def _plane_corners(grid: Grid) -> np.ndarray:
+    return window_corners(grid, _plane_size(grid))
+
+
+def _beyond_image(corners: np.ndarray, grid: Grid) -> np.ndarray:
+    return ((corners < 0) | (corners + _plane_size(grid) > [grid.y.size, grid.x.size])).any(axis=1)
 
 
 @lru_cache(maxsize=16)

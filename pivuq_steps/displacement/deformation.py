@@ -1,53 +1,74 @@
-"""Resampling a frame along a displacement field, with an 8 × 8 interpolation kernel."""
+"""Resampling both frames along a displacement field, with an 8 × 8 interpolation kernel."""
 
 from functools import cache
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.extending import intrinsic
 
 from pivuq_steps.compiled.jit import kernel
+from pivuq_steps.compiled.lanes import (
+    LANES,
+    any_above,
+    counting,
+    fetch_ahead,
+    if_above,
+    lane_array,
+    least,
+    load,
+    load_at,
+    same,
+    start_of,
+    store,
+    store_at,
+)
 from pivuq_steps.displacement.outliers import filled
-from pivuq_steps.displacement.windows import Grid, parts
+from pivuq_steps.displacement.separable import filtered, parts
+from pivuq_steps.displacement.windows import Grid
 
 _TAPS = 8
-_PAD = _TAPS // 2
+_REACH = _TAPS // 2
+_SPAN = _TAPS + 1  # of the taps of neighbouring pixels, whose shifts may lie on either side of a whole number
+_PAD = _REACH + 2  # two rows more, into which lanes may reach whose pixels are outside the image
 _RIM = 2  # px; closer to an edge or a mask, the taps that reach beyond it spoil the interpolation
-_PHASE_BITS = 11
-_PHASES = 1 << _PHASE_BITS  # positions are rounded to 1/2048 px
+_PHASES = 2048  # positions are rounded to 1/2048 px, so that rounding errors do not decide what is inside
+_FAR = 1e6  # px; outside any image
 
 
 class Deformable:
-    """One image, ready to be deformed any number of times. NaN pixels are masked."""
+    """One pair, ready to be deformed any number of times. NaN pixels are masked."""
 
-    def __init__(self, image: np.ndarray) -> None:
-        self._padded = np.pad(
-            np.ascontiguousarray(image, np.float32), _PAD, mode="reflect"
-        )  # the kernel reads it by rows
-        unknown = np.isnan(self._padded)
-        self._unknown = unknown if unknown.any() else np.zeros((0, 0), bool)
-        if self._unknown.size:
-            _extend(self._padded, self._unknown)
+    def __init__(self, pair: np.ndarray) -> None:
+        right = _PAD + max(LANES - pair.shape[2], 0)
+        padded = np.pad(np.asarray(pair, np.float32), ((0, 0), (_PAD, _PAD), (_PAD, right)), mode="reflect")
+        self._padded = np.ascontiguousarray(padded)  # the kernel reads it by rows
+        self.masked = bool(np.isnan(padded.min()))
+        self._unknown = np.array(list(map(_extend, self._padded))) if self.masked else np.zeros((0, 0, 0), np.uint8)
 
-    def deformed(self, field: np.ndarray, grid: Grid, share: float) -> np.ndarray:
-        """The image at x + share × field(x); NaN at, and close to, masks and edges. `field` is (dx, dy) on `grid`."""
-        out = np.empty((grid.y.size, grid.x.size), np.float32)
-        dx, dy = (grid.along_rows(share * component) for component in field)
-        _deform(self._padded, self._unknown, dx, dy, *parts(grid.y.to_pixels), _tap_table(), out)
-        return out
+    def deformed(self, field: np.ndarray, grid: Grid) -> np.ndarray:
+        """The frames at x ∓ field(x) / 2; NaN at, and close to, masks and edges. `field` is (dx, dy) on `grid`."""
+        shifts = grid.along_rows(np.clip(field, -_FAR, _FAR) / 2)
+        out = np.empty((2, grid.y.size, shifts.shape[2]), np.float32)
+        images = self._padded, self._unknown, grid.x.size
+        _deform(
+            *images,
+            shifts,
+            *parts(grid.y.to_pixels),
+            _tap_polynomials(),
+            lane_array(2, _SPAN + 1),
+            lane_array(-(-out.shape[2] // LANES), 2),
+            out,
+        )
+        return np.ascontiguousarray(out[..., : grid.x.size])
 
 
 def dewarp_pair(pair: np.ndarray, field: np.ndarray, grid: Grid, *, symmetric: bool) -> np.ndarray:
     """Move the frames onto each other along `field` (dx, dy), which sits midway between them and may have gaps."""
     field = filled(field, np.isfinite(field).all(axis=0))
     if symmetric:
-        return np.array(
-            [Deformable(pair[0]).deformed(field, grid, -0.5), Deformable(pair[1]).deformed(field, grid, 0.5)]
-        )
-    return np.array([pair[0], Deformable(pair[1]).deformed(_from_first_frame(field, grid), grid, 1.0)], np.float32)
+        return Deformable(pair).deformed(field, grid)
+    moved = Deformable(pair).deformed(2 * _from_first_frame(field, grid), grid)
+    moved[0] = pair[0]
+    return moved
 
 
 def _from_first_frame(field: np.ndarray, grid: Grid) -> np.ndarray:
@@ -61,8 +82,7 @@ def _from_first_frame(field: np.ndarray, grid: Grid) -> np.ndarray:
     return forward
 
 
-@cache
-def _tap_table() -> np.ndarray:
+def best_taps(phases: np.ndarray) -> np.ndarray:
     """For each sub-pixel phase, the 8 taps with the least squared error on particle images 3 px across.
 
     They resemble a windowed sinc, with half the displacement bias of Lanczos-4 on 2 px particles.
@@ -75,105 +95,152 @@ def _tap_table() -> np.ndarray:
         angle = np.outer(k, positions)
         return np.concatenate([spectrum[:, None] * np.cos(angle), spectrum[:, None] * np.sin(angle)])
 
-    taps = np.linalg.pinv(waves(np.arange(_TAPS) - (_PAD - 1))) @ waves(np.arange(_PHASES) / _PHASES)
-    return np.ascontiguousarray(taps.T, np.float32)
+    return (np.linalg.pinv(waves(np.arange(_TAPS) - (_REACH - 1))) @ waves(phases)).T
+
+
+@cache
+def _tap_polynomials() -> np.ndarray:
+    """The first four of `best_taps` less those of linear interpolation, as (t² - 1/4) times a cubic in t.
+
+    Here t is the phase less 1/2, and the other four taps are the mirror images. The fit is good to 5e-5.
+    """
+    t = np.linspace(-0.5, 0.5, 65)
+    taps = best_taps(t + 0.5)[:, :_REACH]
+    taps[:, -1] -= 0.5 - t
+    powers = (t**2 - 0.25)[:, None] * t[:, None] ** np.arange(4)
+    return np.ascontiguousarray(np.linalg.lstsq(powers, taps)[0].T, np.float32)
+
+
+def _extend(image: np.ndarray) -> np.ndarray:
+    """Replace NaN by the mean of the known pixels nearby, so that a mask does not ring. Gives them and their rim."""
+    unknown = np.isnan(image)
+    np.copyto(image, 0, where=unknown)
+    box = np.ones(2 * _REACH + 1)
+    total, count = filtered(image, box, box), filtered(~unknown, box, box)
+    np.divide(total, np.maximum(count, 1, out=count), out=image, where=unknown)
+    for lines in [unknown, unknown.T] * _RIM:
+        lines[1:] |= lines[:-1]
+        lines[:-1] |= lines[1:]
+    return unknown.view(np.uint8)
 
 
 @kernel
-def _extend(image: np.ndarray, unknown: np.ndarray) -> None:
-    """Replace NaN by the mean of the known pixels nearby, so that a mask does not ring; widen `unknown` by the rim."""
-    source = image.copy()
-    rows, columns = image.shape
-    for y in range(rows):
-        for x in range(columns):
-            if np.isnan(source[y, x]):
-                total, count = 0.0, 0
-                for j in range(max(y - _PAD, 0), min(y + _PAD + 1, rows)):
-                    for i in range(max(x - _PAD, 0), min(x + _PAD + 1, columns)):
-                        if not np.isnan(source[j, i]):
-                            total += source[j, i]
-                            count += 1
-                image[y, x] = total / max(count, 1)
-                if count:
-                    unknown[max(y - _RIM, 0) : y + _RIM + 1, max(x - _RIM, 0) : x + _RIM + 1] = True
+def _set_taps(phase: Any, polynomials: Any, taps: Any, first: int) -> None:
+    """Write the taps of each lane's `phase` to the lanes from `first` on."""
+    t = phase - 0.5
+    square = t * t
+    ends = square - 0.25
+    for k in range(_REACH):
+        even = ends * (polynomials[4 * k] + polynomials[4 * k + 2] * square)
+        odd = ends * t * (polynomials[4 * k + 1] + polynomials[4 * k + 3] * square)
+        if k == _REACH - 1:
+            even, odd = even + 0.5, odd - t
+        store(taps, first + k, even + odd)
+        store(taps, first + _TAPS - 1 - k, even - odd)
 
 
-@intrinsic
-def _weighted_patch(_: Any, image: Any, corner: Any, stride: Any, table: Any, across: Any, down: Any) -> Any:
-    """Σ table[down + j] table[across + i] image[corner + j stride + i] over 8 × 8 pixels, by flat indices.
+@kernel
+def _inside(shift: Any, place: Any, size: int) -> Any:
+    """Positive in the lanes where place + shift is clear of the rim."""
+    shift, edge = shift + 0.5 / _PHASES, _RIM - 0.5
+    return min(shift - (edge - place), (size - 1 - edge - place) - shift)
 
-    Written as 8-lane vector code because LLVM does not vectorise so short a loop by itself.
-    """
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        pixels, taps = (context.make_array(signature.args[i])(context, builder, arguments[i]).data for i in (0, 3))
-        lane, vector, fast = ir.IntType(32), ir.VectorType(ir.FloatType(), _TAPS), ("fast",)
-
-        def address(base: Any, index: Any, offset: Any) -> Any:
-            return builder.gep(base, [builder.add(index, offset)])
-
-        def load(pointer: Any) -> Any:
-            return builder.load(builder.bitcast(pointer, vector.as_pointer()), align=4)
-
-        word = arguments[1].type
-        total = None
-        for j in range(_TAPS):
-            row = load(address(pixels, arguments[1], builder.mul(arguments[2], word(j))))
-            weight = builder.insert_element(vector(None), builder.load(address(taps, arguments[5], word(j))), lane(0))
-            weight = builder.shuffle_vector(weight, weight, ir.VectorType(lane, _TAPS)(None))
-            term = builder.fmul(row, weight, flags=fast)
-            total = term if total is None else builder.fadd(total, term, flags=fast)
-        total = builder.fmul(total, load(address(taps, arguments[4], word(0))), flags=fast)
-        reduce_type = ir.FunctionType(ir.FloatType(), [ir.FloatType(), vector])
-        reduce = cgutils.get_or_insert_function(builder.module, reduce_type, f"llvm.vector.reduce.fadd.v{_TAPS}f32")
-        return builder.call(reduce, [ir.FloatType()(0), total], fastmath=fast)
-
-    return types.float32(image, types.intp, types.intp, table, types.intp, types.intp), generate
+@kernel
+def _add_row(sums: Any, tap: Any, pixels: Any, at: int) -> Any:
+    """A sum for each column of the patch. Nine independent sums keep the processor busy, where one would wait."""
+    return (
+        sums[0] + tap * load_at(pixels, at),
+        sums[1] + tap * load_at(pixels, at + 1),
+        sums[2] + tap * load_at(pixels, at + 2),
+        sums[3] + tap * load_at(pixels, at + 3),
+        sums[4] + tap * load_at(pixels, at + 4),
+        sums[5] + tap * load_at(pixels, at + 5),
+        sums[6] + tap * load_at(pixels, at + 6),
+        sums[7] + tap * load_at(pixels, at + 7),
+        sums[8] + tap * load_at(pixels, at + 8),
+    )
 
 
 @kernel
 def _deform(
     padded: np.ndarray,
     unknown: np.ndarray,
-    dx: np.ndarray,
-    dy: np.ndarray,
+    columns: int,
+    shifts: np.ndarray,
     starts: np.ndarray,
     nodes: np.ndarray,
     weights: np.ndarray,
-    table: np.ndarray,
+    polynomials: np.ndarray,
+    spare: np.ndarray,
+    row: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    rows, columns = out.shape
-    stride = padded.shape[1]
-    shift = np.empty((2, columns), np.float32)
-    place = np.empty((2, columns), np.int32)  # fixed point, in phases
-    inside = np.empty(columns, np.bool_)
-    half, limit = _PHASES // 2, np.float32(2**29)
-    first = _RIM * _PHASES - half
-    right, bottom = (columns - 1) * _PHASES - first, (rows - 1) * _PHASES - first
+    """Sixteen pixels of a row at a time. Their shifts are alike, so each tap reads sixteen consecutive pixels.
+
+    A round serves the lanes whose whole shifts are the least, or one more; steep fields take further rounds. The first
+    frame moves the other way, and takes the same taps backward.
+    """
+    rows, width, stride, frame = out.shape[1], out.shape[2], padded.shape[2], padded.shape[1] * padded.shape[2]
+    pixels, masks, field, target = start_of(padded), start_of(unknown), start_of(shifts), start_of(out)
+    taps, coefficients, line = start_of(spare), start_of(polynomials), start_of(row)
+    across, down = 0, _SPAN + 1  # in `taps`, each with a zero at either end
+    patch, middle, zero = _TAPS * (stride + 1), (_REACH - 1) * (stride + 1), same(0)
+    lowest = np.empty(2 * len(row), np.float32)
     for y in range(rows):
-        shift[:] = 0.5
-        for n in range(starts[y], starts[y + 1]):
-            weight, node = weights[n] * np.float32(_PHASES), nodes[n]
-            for x in range(columns):
-                shift[0, x] += weight * dx[node, x]
-                shift[1, x] += weight * dy[node, x]
-        for x in range(columns):
-            # The comparisons also turn away NaN, which has no defined integer.
-            sane = (abs(shift[0, x]) < limit) & (abs(shift[1, x]) < limit)
-            px = np.int32(x * _PHASES + np.int32(np.floor(shift[0, x] if sane else limit)))
-            py = np.int32(y * _PHASES + np.int32(np.floor(shift[1, x] if sane else limit)))
-            ok = (px >= first) & (px < right) & (py >= first) & (py < bottom)
-            inside[x] = ok
-            place[0, x], place[1, x] = (px if ok else 0), (py if ok else 0)
-        for x in range(columns):
-            px, py = place[0, x], place[1, x]
-            corner = ((py >> _PHASE_BITS) + 1) * stride + (px >> _PHASE_BITS) + 1
-            across, down = (px & (_PHASES - 1)) * _TAPS, (py & (_PHASES - 1)) * _TAPS
-            out[y, x] = _weighted_patch(padded, corner, stride, table, across, down)
-        if unknown.size:
-            for x in range(columns):
-                if unknown[((place[1, x] + half) >> _PHASE_BITS) + _PAD, ((place[0, x] + half) >> _PHASE_BITS) + _PAD]:
-                    inside[x] = False
-        for x in range(columns):
-            out[y, x] = out[y, x] if inside[x] else np.float32(np.nan)
+        for piece in range(len(row)):  # ahead of the rest, which would otherwise wait for it
+            x = min(piece * LANES, width - LANES)
+            dx = dy = zero
+            for n in range(np.uint64(starts[y]), np.uint64(starts[y + 1])):
+                dx = dx + weights[n] * load_at(field, nodes[n] * width + x)
+                dy = dy + weights[n] * load_at(field, (shifts.shape[1] + nodes[n]) * width + x)
+            store(line, 2 * piece, dx)
+            store(line, 2 * piece + 1, dy)
+        for n in range(2 * len(row)):
+            shift = np.floor(max(load(line, n), -_FAR) * _PHASES + 0.5) * (1 / _PHASES)  # which also turns away NaN
+            store(line, n, shift)
+            lowest[n] = least(np.floor(shift))
+
+        for piece in range(len(row)):
+            x, dx, dy = min(piece * LANES, width - LANES), load(line, 2 * piece), load(line, 2 * piece + 1)
+            whole_x, whole_y, left, top = np.floor(dx), np.floor(dy), lowest[2 * piece], lowest[2 * piece + 1]
+            _set_taps(dy - whole_y, coefficients, taps, down + 1)
+            _set_taps(dx - whole_x, coefficients, taps, across + 1)
+            has_a = min(_inside(-dx, counting() + x, columns), _inside(-dy, same(y), rows))
+            has_b = min(_inside(dx, counting() + x, columns), _inside(dy, same(y), rows))
+            fetch_ahead(target, (y + 1) * width + x)
+            fetch_ahead(target, (rows + y + 1) * width + x)
+            waiting, a, b = max(has_a, has_b), same(np.nan), same(np.nan)
+            while True:
+                here, offset = (y + _PAD) * stride + x + _PAD, int(top) * stride + int(left) - middle
+                # The limits hold back only a frame that has none of these pixels.
+                in_a = min(max(here - offset, patch), frame - LANES)
+                in_b = min(max(here + offset, 0), frame - LANES - patch) + frame
+                fetch_ahead(pixels, in_a + 2 * stride)
+                fetch_ahead(pixels, in_b + (_SPAN + 1) * stride)
+                columns_a = columns_b = (zero, zero, zero, zero, zero, zero, zero, zero, zero)
+                for j in range(_TAPS + any_above(whole_y, top)):
+                    tap = if_above(whole_y, top, load(taps, down + j), load(taps, down + j + 1))
+                    columns_a = _add_row(columns_a, tap, pixels, in_a - j * stride - _TAPS)
+                    columns_b = _add_row(columns_b, tap, pixels, in_b + j * stride)
+                sum_a = sum_b = zero
+                for i in range(_SPAN):
+                    tap = if_above(whole_x, left, load(taps, across + i), load(taps, across + i + 1))
+                    sum_a, sum_b = sum_a + tap * columns_a[_TAPS - i], sum_b + tap * columns_b[i]
+
+                if unknown.size:  # look at the nearest pixel, which is one of 3 × 3; halves round up in both frames
+                    near_a = -np.floor(0.5 - dx) - left + 3 * (-np.floor(0.5 - dy) - top)
+                    near_b = np.floor(0.5 + dx) - left + 3 * (np.floor(0.5 + dy) - top)
+                    for n in range(9):
+                        step = middle + n // 3 * stride + n % 3
+                        sum_a = if_above(load_at(masks, in_a - step), abs(near_a - n), np.nan, sum_a)
+                        sum_b = if_above(load_at(masks, in_b + step), abs(near_b - n), np.nan, sum_b)
+                served = min(waiting, 1.5 - max(abs(whole_x - left - 0.5), abs(whole_y - top - 0.5)))
+                a, b = if_above(min(served, has_a), 0, sum_a, a), if_above(min(served, has_b), 0, sum_b, b)
+                waiting = if_above(served, 0, 0, waiting)
+                if not any_above(waiting, 0):
+                    break
+                left = least(if_above(waiting, 0, whole_x, _FAR))
+                top = least(if_above(min(waiting, left + 1.5 - whole_x), 0, whole_y, _FAR))
+            store_at(target, y * width + x, a)
+            store_at(target, (rows + y) * width + x, b)

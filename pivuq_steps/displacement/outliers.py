@@ -1,10 +1,23 @@
 """Finding spurious vectors, and filling the gaps that they leave."""
 
-from typing import Literal
+from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from pivuq_steps.compiled.jit import kernel
+from pivuq_steps.compiled.lanes import (
+    LANES,
+    if_above,
+    if_known,
+    lane_array,
+    load,
+    load_at,
+    same,
+    start_of,
+    store,
+    store_at,
+)
 from pivuq_steps.displacement.windows import Grid
 
 _NOISE_FLOOR = 0.1  # px; the median test's ε
@@ -19,35 +32,56 @@ _SLOPED_LAYERS = 2  # gaps follow the field's slope this many vectors deep, and 
 
 
 def valid_vectors(
-    field: np.ndarray, peak_ratio: np.ndarray, usable: np.ndarray, grid: Grid, threshold: float
+    field: np.ndarray,
+    peak_ratios: Callable[[np.ndarray], np.ndarray],
+    usable: np.ndarray,
+    grid: Grid,
+    threshold: float,
 ) -> np.ndarray:
-    """Which `usable` vectors of `field` (dx, dy) pass the normalised median test and are more than a chance peak."""
+    """Which `usable` vectors of `field` (dx, dy) pass the normalised median test and are more than a chance peak.
+
+    `peak_ratios` gives a map that holds at least the ratios asked for. These are the few that decide anything.
+    """
     stride = _stride(grid)
     valid = usable & np.isfinite(field).all(axis=0)
-    score, distance = median_test(field, valid, stride)
+    first = median_test(field, valid, stride)
     # A second look without the suspects clears their sound neighbours and breaks up clusters.
-    again, distance_again = median_test(field, valid & ~(score > threshold), stride)
-    score, distance = np.where(np.isnan(again), [score, distance], [again, distance_again])
-    weak = ~(peak_ratio >= _CLEAR_PEAK)
-    suspect = score > threshold
+    again = median_test(field, valid & ~(first[0] > threshold), stride)
+    np.copyto(again, first, where=np.isnan(again))
+    suspect, distance = again[0] > threshold, again[1]
+    agreeing = ~suspect & (distance <= _AGREEMENT)
+    doubtful = valid & ~_in_company(valid & agreeing, _FEWEST_NEIGHBOURS, stride)
+    if not doubtful.any():
+        return valid
+    clear = doubtful & (peak_ratios(doubtful) >= _CLEAR_PEAK)
     plausible = distance <= max(_AGREEMENT, _PLAUSIBLE_GRADIENT * stride * max(grid.x.step, grid.y.step))
-    valid &= np.where(weak, ~suspect & (distance <= _AGREEMENT), ~suspect | plausible)
+    valid &= agreeing | clear & (~suspect | plausible)
     # Amid outliers, even a clear peak is more likely one of them. Edges and masks lower what can be asked for.
-    needed = np.where(weak, _FEWEST_NEIGHBOURS, np.minimum(neighbours(usable, stride) // 2, _FEWEST_NEIGHBOURS))
-    while (alone := valid & (neighbours(valid, stride) < needed)).any():
-        valid &= ~alone
-    return valid
+    needed = np.where(clear, np.minimum(neighbours(usable, stride) // 2, _FEWEST_NEIGHBOURS), _FEWEST_NEIGHBOURS)
+    return _in_company(valid, needed, stride)
 
 
 def faint(signal: np.ndarray, grid: Grid) -> np.ndarray:
-    """The windows with far less signal than is usual around them."""
-    around = _neighbourhood(np.nan_to_num(signal), _stride(grid), "edge")
-    return signal < _FAINT * np.partition(around, 4, axis=0)[4]
+    """The windows with far less signal than the median of the 3 × 3 around them."""
+    (rows, columns), stride = signal.shape, _stride(grid)
+    limits = np.pad(_FAINT * np.where(np.isnan(signal), 0, signal), stride, "edge")
+    steps, count = (0, stride, 2 * stride), np.zeros(signal.shape, np.uint8)
+    for j in steps:
+        for i in steps:
+            count += signal < limits[j : j + rows, i : i + columns]
+    return count > 4
 
 
 def neighbours(valid: np.ndarray, stride: int = 1) -> np.ndarray:
     """How many of each vector's eight neighbours, `stride` vectors away, are valid."""
-    return _neighbourhood(valid, stride, "constant").sum(axis=0) - valid
+    own = valid.astype(np.int8)
+    in_column = own.copy()
+    in_column[stride:] += own[:-stride]
+    in_column[:-stride] += own[stride:]
+    count = in_column - own
+    count[:, stride:] += in_column[:, :-stride]
+    count[:, :-stride] += in_column[:, stride:]
+    return count
 
 
 def median_test(field: np.ndarray, valid: np.ndarray, stride: int = 1) -> np.ndarray:
@@ -55,12 +89,20 @@ def median_test(field: np.ndarray, valid: np.ndarray, stride: int = 1) -> np.nda
 
     Both are the larger of the two components', and NaN for a vector without valid neighbours.
     """
-    return _median_test(np.ascontiguousarray(field, np.float64), np.ascontiguousarray(valid), stride)
+    (rows, columns), rim = valid.shape, 2 * stride
+    own, others = np.full((2, 2, rows + 2 * rim, columns + 2 * rim + LANES), np.nan, np.float32)
+    inner = np.s_[:, rim : rim + rows, rim : rim + columns]
+    own[inner] = field
+    np.copyto(others[inner], own[inner], where=valid)
+    out = np.empty_like(own)
+    _median_test(own, others, stride, lane_array(2, 8), out)
+    return out[inner]
 
 
 def filled(field: np.ndarray, valid: np.ndarray) -> np.ndarray:
     """`field` with every invalid vector estimated from the valid ones around it; zero if there are none."""
-    out = np.ascontiguousarray(np.where(valid, field, 0), np.float64)
+    out = np.array(field, np.float32, order="C")
+    np.copyto(out, 0, where=~valid)
     if valid.any() and not valid.all():
         _fill(out, np.array(valid, order="C"))
     return out
@@ -71,60 +113,60 @@ def _stride(grid: Grid) -> int:
     return max(round(grid.x.window / 2 / grid.x.step), 1)
 
 
-def _neighbourhood(values: np.ndarray, stride: int, outside: Literal["constant", "edge"]) -> np.ndarray:
-    """The 3 × 3 values around each point, along a new first axis."""
-    rows, columns = values.shape
-    padded = np.pad(values, stride, outside)
-    steps = (0, stride, 2 * stride)
-    return np.array([padded[j : j + rows, i : i + columns] for j in steps for i in steps])
+def _in_company(valid: np.ndarray, needed: np.ndarray | int, stride: int) -> np.ndarray:
+    """The `valid` vectors that are left when those with too few valid neighbours go, one after the other."""
+    while (alone := valid & (neighbours(valid, stride) < needed)).any():
+        valid = valid & ~alone
+    return valid
 
 
 @kernel
-def _median(values: np.ndarray, count: int) -> float:
-    for i in range(1, count):  # an insertion sort without branches, which random data would mispredict
-        for j in range(i, 0, -1):
-            values[j - 1], values[j] = min(values[j - 1], values[j]), max(values[j - 1], values[j])
-    return 0.5 * (values[(count - 1) // 2] + values[count // 2])
+def _sorted_four(values: Any, first: int) -> tuple[Any, Any, Any, Any]:
+    a, b, c, d = load(values, first), load(values, first + 1), load(values, first + 2), load(values, first + 3)
+    a, b, c, d = min(a, b), max(a, b), min(c, d), max(c, d)
+    a, b, c, d = min(a, c), min(b, d), max(a, c), max(b, d)
+    return a, min(b, c), max(b, c), d
 
 
 @kernel
-def _median_test(field: np.ndarray, valid: np.ndarray, stride: int) -> np.ndarray:
-    rows, columns = valid.shape
-    out = np.full((2, rows, columns), np.nan)
-    around = np.empty((2, 8))
+def _median(values: Any) -> Any:
+    """Of eight values, less any NaN. These become ∞ and -∞ in turn, which leaves the median in the middle."""
+    filler = same(np.inf)
+    for n in range(8):
+        value = load(values, n)
+        store(values, n, if_known(value, value, filler))
+        filler = if_known(value, filler, -filler)
+    a, b, c, d = _sorted_four(values, np.int64(0))
+    e, f, g, h = _sorted_four(values, np.int64(4))
+    fourth = max(max(min(a, h), min(b, g)), max(min(c, f), min(d, e)))
+    fifth = min(min(max(a, h), max(b, g)), min(max(c, f), max(d, e)))
+    return if_above(filler, 0, (fourth + fifth) / 2, fourth)
 
-    def usable(y: int, x: int) -> bool:
-        return 0 <= y < rows and 0 <= x < columns and valid[y, x]
 
-    for y in range(rows):
-        for x in range(columns):
-            count = 0
-            for j in (-stride, 0, stride):
-                for i in (-stride, 0, stride):
-                    if j == 0 and i == 0:
-                        continue
-                    if usable(y + j, x + i):
-                        for c in range(2):
-                            around[c, count] = field[c, y + j, x + i]
-                        count += 1
-                    elif usable(y - j, x - i) and usable(y - 2 * j, x - 2 * i):
-                        # Continue the opposite side's slope, or shear along an edge would look like an outlier.
-                        for c in range(2):
-                            around[c, count] = 3 * field[c, y - j, x - i] - 2 * field[c, y - 2 * j, x - 2 * i]
-                        count += 1
-            if count == 0 or np.isnan(field[0, y, x] + field[1, y, x]):
-                continue
-            score = distance = 0.0
-            for c in range(2):
-                values = around[c]
-                median = _median(values, count)
-                for n in range(count):
-                    values[n] = abs(values[n] - median)
-                residual = abs(field[c, y, x] - median)
-                score = max(score, residual / (_median(values, count) + _NOISE_FLOOR))
-                distance = max(distance, residual)
-            out[0, y, x], out[1, y, x] = score, distance
-    return out
+@kernel
+def _median_test(field: np.ndarray, others: np.ndarray, stride: int, spare: np.ndarray, out: np.ndarray) -> None:
+    """`others` is `field` with NaN for the vectors that are not valid. Both have a rim of NaN, two strides wide."""
+    own, known, around, target = start_of(field), start_of(others), start_of(spare), start_of(out)
+    width, size = field.shape[2], field[0].size
+    for at in range(2 * stride * (width + 1), size - 2 * stride * (width + 1) - LANES, LANES):
+        score = distance = total = same(0)
+        for here in (at, at + size):
+            for n in range(8):
+                place = n + n // 4  # of 3 × 3, without the centre
+                step = stride * ((place // 3 - 1) * width + place % 3 - 1)
+                # Continue the opposite side's slope, or shear along an edge would look like an outlier.
+                continued = 3 * load_at(known, here - step) - 2 * load_at(known, here - 2 * step)
+                value = load_at(known, here + step)
+                store(around, 8 + n, if_known(value, value, continued))
+                store(around, n, load(around, 8 + n))
+            median = _median(around)
+            for n in range(8):
+                store(around, n, abs(load(around, 8 + n) - median))
+            residual = abs(load_at(own, here) - median)
+            score, distance = max(score, residual / (_median(around) + _NOISE_FLOOR)), max(distance, residual)
+            total = total + residual
+        store_at(target, at, if_known(total, score, np.nan))
+        store_at(target, at + size, if_known(total, distance, np.nan))
 
 
 @kernel

@@ -1,5 +1,6 @@
 """Multi-pass evaluation of one pair, with symmetric image deformation."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -7,15 +8,17 @@ from typing import NamedTuple
 import numpy as np
 
 from pivuq_steps.datasets.flags import Flag
-from pivuq_steps.displacement.correlation import search
+from pivuq_steps.displacement.correlation import Search
 from pivuq_steps.displacement.deformation import Deformable
-from pivuq_steps.displacement.matching import Centred, centred, peak_sums
+from pivuq_steps.displacement.matching import Centred, centred, peak_and_likeness
 from pivuq_steps.displacement.outliers import faint, filled, neighbours, valid_vectors
 from pivuq_steps.displacement.response import restored
-from pivuq_steps.displacement.windows import Grid
+from pivuq_steps.displacement.sizes import Window, sides
+from pivuq_steps.displacement.windows import Grid, Weighting, covering_grid
 
 _LEAST_KNOWN = 0.25  # share of a window that both frames must show
 _CONVERGED = 0.75  # px; a peak this close to zero lag is located by the direct sums
+_SETTLED = 0.5  # px; the pixel at zero lag is then the highest of its peak
 
 
 class Vectors(NamedTuple):
@@ -34,31 +37,29 @@ class Passes:
 
     def __init__(self, pair: np.ndarray, threshold: float) -> None:
         self.pair, self._threshold = np.asarray(pair, np.float32), threshold
-        self._masked = np.isnan(self.pair[0] + self.pair[1])
+        self._masked = np.isnan(self.pair[0] + self.pair[1]) if np.isnan(self.pair.min()) else np.zeros((0, 0), bool)
 
     @cached_property
-    def _frames(self) -> tuple[Deformable, Deformable]:
-        return Deformable(self.pair[0]), Deformable(self.pair[1])
+    def _frames(self) -> Deformable:
+        return Deformable(self.pair)
 
     def dewarped(self, field: np.ndarray, grid: Grid) -> Centred:
         """The frames moved half-way onto each other along `field` (dx, dy)."""
-        first, second = self._frames
-        return centred(first.deformed(field, grid, -0.5), second.deformed(field, grid, 0.5), grid)
+        first, second = self._frames.deformed(field, grid)
+        return centred(first, second, grid)
 
     def measure(self, grid: Grid, previous: Vectors | None = None) -> Vectors:
         """One pass on `grid`, with the frames deformed along the `previous` one."""
-        if previous is None:
-            field, matched = np.zeros((2, *grid.shape)), centred(self.pair[0], self.pair[1], grid)
-        else:
-            field = np.array([previous.grid.resample(component, grid) for component in previous.field])
-            matched = self.dewarped(field, grid)
+        field = None if previous is None else previous.grid.resample(previous.field, grid)
+        matched = centred(self.pair[0], self.pair[1], grid) if field is None else self.dewarped(field, grid)
         usable = matched.textured & (matched.known >= _LEAST_KNOWN) & ~grid.covered(self._masked)
-        correction, peak_ratio = _correction(matched, grid, deformed=previous is not None)
+        search = Search(matched, grid)
         # The correction is relative to the deformation's mean over the window, not to its value at the centre.
-        means = correction + np.array([grid.average(component) for component in field])
-        valid = valid_vectors(means, peak_ratio, usable, grid, self._threshold)
-        field = np.array([restored(component, grid) for component in filled(means, valid)])
-        return Vectors(field, valid, usable, grid)
+        means = (
+            search.shifts(usable) if field is None else _correction(matched, grid, usable, search) + grid.average(field)
+        )
+        valid = valid_vectors(means, search.ratios, usable, grid, self._threshold)
+        return Vectors(restored(filled(means, valid), grid), valid, usable, grid)
 
     def through(self, grids: Sequence[Grid]) -> Vectors:
         """One pass on each of `grids` in turn."""
@@ -66,6 +67,15 @@ class Passes:
         for grid in grids[1:]:
             vectors = self.measure(grid, vectors)
         return vectors
+
+
+def pass_grids(shape: tuple[int, int], windows: Sequence[Window], overlap: float, weighting: Weighting) -> list[Grid]:
+    """Each pass's windows. Larger ones before the last two passes only lead the way, and overlap by half at most."""
+    grids = []
+    for index, window in enumerate(windows):
+        leading = index < len(windows) - 2 and math.prod(sides(window)) > math.prod(sides(windows[-1]))
+        grids.append(covering_grid(shape, window, min(overlap, 0.5) if leading else overlap, weighting))
+    return grids
 
 
 def evaluate_pair(pair: np.ndarray, grids: Sequence[Grid], threshold: float) -> tuple[np.ndarray, np.ndarray]:
@@ -76,13 +86,29 @@ def evaluate_pair(pair: np.ndarray, grids: Sequence[Grid], threshold: float) -> 
     return np.where(flag == Flag.MISSING, np.nan, field).astype(np.float32), flag
 
 
-def _correction(pair: Centred, grid: Grid, *, deformed: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The displacement left in each window, and its peak ratio."""
-    shift, ratio = search(pair, grid)
-    if deformed:  # the direct sums are free of the noise that the FFT wraps around a window's edges
-        peak = peak_sums(pair, grid)
-        offset = peak.offset
-        converged = ((np.abs(shift) < _CONVERGED) & (np.abs(offset) < _CONVERGED)).all(axis=0)
-        shift = np.where(converged, offset, shift)
-        shift[:, converged & faint(peak.slope.min(axis=0), grid)] = np.nan
-    return shift, ratio
+def _correction(pair: Centred, grid: Grid, usable: np.ndarray, search: Search) -> np.ndarray:
+    """The displacement left in each `usable` window of a deformed pair.
+
+    The direct sums are free of the noise that the FFT wraps around a window's edges, and cost far less. So the FFT
+    searches only the windows in which the highest peak may be elsewhere.
+    """
+    peak, likeness = peak_and_likeness(pair, grid)
+    slope = peak.slope
+    offset = peak.asymmetry / slope
+    distance = np.abs(offset).max(axis=0)
+    settled = (distance < _SETTLED) & (likeness > _unrivalled(grid))
+    shift = search.shifts(usable & ~settled).copy()
+    converged = settled | (distance < _CONVERGED) & (np.abs(shift).max(axis=0) < _CONVERGED)
+    np.copyto(shift, offset, where=converged)
+    np.copyto(shift, np.nan, where=converged & faint(slope.min(axis=0), grid))
+    return shift
+
+
+def _unrivalled(grid: Grid) -> float:
+    """The correlation coefficient above which a plane seldom has a higher peak: in a few windows of a thousand.
+
+    That of chance peaks falls with the window's side. In small square windows, one particle on the rim can give any.
+    """
+    if grid.x.weighting == "square" and grid.side < 16:
+        return np.inf
+    return min(max(16 / grid.side, 0.4), 0.8)

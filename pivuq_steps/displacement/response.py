@@ -15,8 +15,9 @@ from operator import matmul
 import numpy as np
 from scipy import sparse
 
+from pivuq_steps.displacement.separable import separable
 from pivuq_steps.displacement.sizes import Window, sides
-from pivuq_steps.displacement.windows import Axis, Grid, Weighting, separable
+from pivuq_steps.displacement.windows import Axis, Grid, Weighting
 
 _TERMS = {2: 12.0, 3: -19.0, 4: 8.0}  # F as {power of A: coefficient}
 _REACH = 4  # windows; the noise is uncorrelated beyond

@@ -12,9 +12,9 @@ from pivuq_steps.datasets.per_pair import per_pair
 from pivuq_steps.displacement.capping import capped
 from pivuq_steps.displacement.darkness import without_darkness
 from pivuq_steps.displacement.deformation import dewarp_pair
-from pivuq_steps.displacement.passes import evaluate_pair
+from pivuq_steps.displacement.passes import evaluate_pair, pass_grids
 from pivuq_steps.displacement.sizes import Window, sides
-from pivuq_steps.displacement.windows import SMALLEST_WINDOW, Grid, Weighting, covering_grid, grid_at
+from pivuq_steps.displacement.windows import SMALLEST_WINDOW, Grid, Weighting, grid_at
 from pivuq_steps.errors import InputError
 
 
@@ -37,7 +37,8 @@ def evaluate(
         Each pass's window in px: a side, or (width, height). The first should be four times the largest displacement.
         Repeat the last, so that the result converges.
     overlap
-        The share of its width that a window has in common with the next, from 0 to below 1.
+        The share of its width that a window has in common with the next, from 0 to below 1. Larger windows before the
+        last two passes overlap by half at most.
     weighting
         "gaussian" has the same resolution as "square", with soft edges.
     outlier_threshold
@@ -74,7 +75,7 @@ def evaluate(
     if cap is not None and not cap > 0:
         raise InputError(f"cap must be a number of standard deviations above 0, not {cap}.")
     shape = image_shape(images)
-    grids = [covering_grid(shape, window, overlap, weighting) for window in windows]
+    grids = pass_grids(shape, windows, overlap, weighting)
 
     def on_pair(pair: np.ndarray) -> tuple[np.ndarray, ...]:
         (dx, dy), flag = evaluate_pair(capped(without_darkness(pair), cap), grids, outlier_threshold)

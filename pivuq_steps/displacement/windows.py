@@ -7,6 +7,8 @@ from typing import Literal
 import numpy as np
 from scipy import sparse
 
+from pivuq_steps.compiled.lanes import widened
+from pivuq_steps.displacement.separable import along_rows, separable
 from pivuq_steps.displacement.sizes import Window, require_fit, sides
 from pivuq_steps.errors import InputError
 
@@ -79,7 +81,7 @@ class Axis:
 
 @dataclass(frozen=True)
 class Grid:
-    """The windows that cover an image."""
+    """The windows that cover an image. The methods act on the last two axes of an array."""
 
     y: Axis
     x: Axis
@@ -97,6 +99,11 @@ class Grid:
     def side(self) -> float:
         """That of a square window of the same area."""
         return (self.x.window * self.y.window) ** 0.5
+
+    @cached_property
+    def areas(self) -> np.ndarray:
+        """The sum of each window's weights within the image."""
+        return np.outer(self.y.weights.sum(axis=1), self.x.weights.sum(axis=1))
 
     def sums(self, image: np.ndarray) -> np.ndarray:
         """The weighted sum of `image` over each window."""
@@ -121,11 +128,11 @@ class Grid:
         """`field` at the centres of another grid."""
         if target == self:
             return field
-        return separable(self.y.interpolation(target.y.centres), self.x.interpolation(target.x.centres), field)
+        return separable(_between(self.y, target.y), _between(self.x, target.x), field)
 
     def along_rows(self, field: np.ndarray) -> np.ndarray:
         """`field` interpolated to every pixel column; kernels finish the interpolation one image row at a time."""
-        return np.ascontiguousarray((self.x.to_pixels @ field.T).T, np.float32)
+        return widened(along_rows(self.x.to_pixels, field))
 
 
 def interpolation(place: np.ndarray, count: int, reach: float = 1) -> sparse.csr_array:
@@ -141,16 +148,6 @@ def interpolation(place: np.ndarray, count: int, reach: float = 1) -> sparse.csr
     for rows, ghost, line in ((cell == 0, 0, [-1, 2, -1, 0]), (cell == count - 2, 3, [0, -1, 2, -1])):
         taps[rows] += taps[rows, ghost, None] * line
     return _banded(np.clip(cell[:, None] + np.arange(-1, 3), 0, count - 1), taps, count)
-
-
-def separable(down: sparse.csr_array, across: sparse.csr_array, field: np.ndarray) -> np.ndarray:
-    """Apply one matrix along the columns of `field` and another along its rows."""
-    return (across @ (down @ field).T).T
-
-
-def parts(matrix: sparse.csr_array) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """A sparse matrix as the row starts, columns and values that a kernel can take."""
-    return matrix.indptr.astype(np.int64), matrix.indices.astype(np.int64), matrix.data.astype(np.float32)
 
 
 def covering_grid(shape: tuple[int, int], window: Window, overlap: float, weighting: Weighting = "square") -> Grid:
@@ -180,6 +177,11 @@ def grid_at(y: np.ndarray, x: np.ndarray, shape: tuple[int, int], window: Window
 
 
 _shared_grid = lru_cache(maxsize=32)(Grid)  # equal grids share their matrices
+
+
+@lru_cache(maxsize=128)
+def _between(axis: Axis, target: Axis) -> sparse.csr_array:
+    return axis.interpolation(target.centres)
 
 
 def _banded(columns: np.ndarray, values: np.ndarray, width: int) -> sparse.csr_array:

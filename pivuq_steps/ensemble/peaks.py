@@ -21,11 +21,11 @@ def summed_vectors(sums: Sums, grid: Grid, field: np.ndarray | None, threshold: 
     if field is not None:
         offset = Peak(*sums.peak).offset
         converged = ((np.abs(means) < _CONVERGED) & (np.abs(offset) < _CONVERGED)).all(axis=0)
-        means = np.where(converged, offset, means) + np.array([grid.average(component) for component in field])
+        means = np.where(converged, offset, means) + grid.average(field)
     usable = sums.known > _LEAST_KNOWN * sums.uncovered
-    valid = valid_vectors(means, ratio, usable, grid, threshold)
+    valid = valid_vectors(means, lambda _: ratio, usable, grid, threshold)
     flag = np.select([valid, usable & (neighbours(valid) > 0)], [Flag.MEASURED, Flag.REPLACED], Flag.MISSING)
-    return np.array([restored(component, grid) for component in filled(means, valid)]), flag.astype(np.uint8)
+    return restored(filled(means, valid), grid), flag.astype(np.uint8)
 
 
 def _search(spectra: np.ndarray, grid: Grid) -> tuple[np.ndarray, np.ndarray]:

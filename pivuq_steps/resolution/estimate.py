@@ -1,12 +1,15 @@
 """The resolution error of one pair: how large it is comes from the regions' covariances, and where from the probe."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
+from scipy.sparse import csr_array
 
 from pivuq_steps.displacement.outliers import filled
-from pivuq_steps.displacement.windows import Grid, separable
+from pivuq_steps.displacement.separable import separable
+from pivuq_steps.displacement.windows import Axis, Grid
 from pivuq_steps.resolution.covariance import TILE
 from pivuq_steps.resolution.examination import NEIGHBOURHOOD, Examination, examined
 from pivuq_steps.resolution.from_vectors import curl_and_divergence, foreseen, noise_gains
@@ -39,7 +42,7 @@ def estimate_pair(
     field = filled(field, known)
     examination, from_vectors = examined(frames, field, grid), foreseen(field, grid)
     regions, region_of = examination.survey.regions, _regions_of_vectors(examination, grid)
-    measured = measured & (region_of >= 0)
+    measured = measured & examination.textured & (region_of >= 0)
     interior = measured & ndimage.binary_erosion(known)
     step = np.sqrt(grid.x.step * grid.y.step)
     of_noise = noise_gains(grid.side, step, grid.x.weighting)
@@ -98,7 +101,7 @@ def _shares(
 
 def _gains(examination: Examination) -> list[float]:
     """Each region's missed variance over the probe's: below 1 for the probe's noise, above for what it misses too."""
-    survey, missed, _ = examination
+    survey, missed = examination.survey, examination.missed
     squares, influence = (binned(survey.influence * part, TILE) for part in ((missed**2).mean(axis=0), 1))
     probed = [squares[region.tiles].sum() / influence[region.tiles].sum() for region in survey.regions]
     return [region.flow / seen if seen > 0 else 0.0 for region, seen in zip(survey.regions, probed, strict=True)]
@@ -106,16 +109,21 @@ def _gains(examination: Examination) -> list[float]:
 
 def _at_vectors(examination: Examination, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
     """The probe's (dx, dy) and its (curl, divergence) at the vectors."""
-    _, missed, cells = examination
-    half, rows, columns = cells.x.window / 2, grid.y.centres, grid.x.centres
-    down, across = cells.y.interpolation(rows), cells.x.interpolation(columns)
-    slope_down = (cells.y.interpolation(rows + half) - cells.y.interpolation(rows - half)) / (2 * half)
-    slope_across = (cells.x.interpolation(columns + half) - cells.x.interpolation(columns - half)) / (2 * half)
+    (down, slope_down), (across, slope_across) = map(
+        _to_vectors, (examination.cells.y, examination.cells.x), (grid.y, grid.x)
+    )
     values, along_y, along_x = (
-        np.array([separable(*matrices, part) for part in missed])
+        separable(*matrices, examination.missed)
         for matrices in ((down, across), (slope_down, across), (down, slope_across))
     )
     return values, curl_and_divergence(along_y, along_x)
+
+
+@lru_cache(maxsize=32)
+def _to_vectors(cells: Axis, vectors: Axis) -> tuple[csr_array, csr_array]:
+    """The matrices that give a map of the cells, and its slope, at the vectors."""
+    before, at, after = (cells.interpolation(vectors.centres + side * cells.window / 2) for side in (-1, 0, 1))
+    return at, (after - before) / cells.window
 
 
 def _tiles_of_vectors(examination: Examination, grid: Grid) -> tuple[np.ndarray, ...]:

@@ -26,14 +26,17 @@ class Examination(NamedTuple):
     missed: np.ndarray
     """The probe's (dx, dy) on the cells."""
     cells: Grid
+    textured: np.ndarray
+    """The vectors in whose windows both frames vary. Elsewhere all of the above is made of rounding errors."""
 
 
 def examined(frames: np.ndarray, field: np.ndarray, grid: Grid) -> Examination:
     """From the two frames and their vectors (dx, dy) on `grid`, without gaps."""
-    first, second = (Deformable(frame) for frame in frames)
+    deformable = Deformable(frames)
 
     def dewarped(along: np.ndarray, on: Grid) -> Centred:
-        return centred(first.deformed(along, on, -0.5), second.deformed(along, on, 0.5), grid)
+        first, second = deformable.deformed(along, on)
+        return centred(first, second, grid)
 
     pair = dewarped(field, grid)
     fine = cell_grid(pair, grid)
@@ -47,7 +50,7 @@ def examined(frames: np.ndarray, field: np.ndarray, grid: Grid) -> Examination:
 
     flow = found.flow_share * found.scatter
     if flow.max() > LINEAR**2:
-        spline = np.array([grid.resample(part, fine) for part in field.astype(np.float32)]) + to_spline
+        spline = grid.resample(field, fine) + to_spline
 
         def deform(further: np.ndarray) -> Cells:
             return cells_of(dewarped(spline + further, fine), fine, inside)
@@ -55,7 +58,7 @@ def examined(frames: np.ndarray, field: np.ndarray, grid: Grid) -> Examination:
         start, cells = followed(cells, window, flow, deform)
         cells = cells.less(-start)  # once more relative to the spline
         found = survey(cells, model, neighbourhood)
-    return Examination(found, missed_field(cells, start, window, found.flow_share), fine)
+    return Examination(found, missed_field(cells, start, window, found.flow_share), fine, pair.textured)
 
 
 def _between_vectors(cells: Axis, vectors: Axis) -> np.ndarray:

@@ -35,7 +35,7 @@ class NoiseGains(NamedTuple):
 
 def foreseen(field: np.ndarray, grid: Grid) -> Foreseen:
     """From the vectors (dx, dy) on `grid`, without gaps."""
-    damped = np.array([part - restored(grid.average(part), grid) for part in field])
+    damped = field - restored(grid.average(field), grid)
     if min(grid.shape) < 3:
         return Foreseen(damped, 0 * damped, 0 * damped, 0 * damped[0])
     slopes = np.array(np.gradient(field, grid.y.step, grid.x.step, axis=(1, 2)))
@@ -61,7 +61,7 @@ def spline_excess(field: np.ndarray, grid: Grid, fine: Grid) -> np.ndarray:
     """
     if min(grid.shape) < 3:
         return np.zeros((2, *fine.shape), np.float32)
-    return splined(field, grid, fine) - np.array([grid.resample(part, fine) for part in field.astype(np.float32)])
+    return splined(field, grid, fine) - grid.resample(field, fine)
 
 
 @lru_cache(maxsize=16)

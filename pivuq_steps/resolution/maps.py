@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from pivuq_steps.compiled.jit import kernel
+from pivuq_steps.displacement.separable import filtered
 
 
 def binned(values: np.ndarray, side: int) -> np.ndarray:
@@ -30,7 +30,7 @@ def blurred(values: np.ndarray, size: float) -> np.ndarray:
     sigma = size / math.sqrt(4 * math.pi)
     reach = max(round(3 * sigma), 1)
     taps = np.exp(-((np.arange(-reach, reach + 1) / sigma) ** 2) / 2)
-    return _filtered(values, taps / taps.sum())
+    return filtered(values, taps / taps.sum(), taps / taps.sum())
 
 
 def local_mean(values: np.ndarray, size: float) -> np.ndarray:
@@ -42,30 +42,5 @@ def local_mean(values: np.ndarray, size: float) -> np.ndarray:
 
 def with_neighbours(values: np.ndarray, weight: float) -> np.ndarray:
     """The sum over 3 × 3 points, with the taps (`weight`, 1, `weight`) along each axis."""
-    return _filtered(values, np.array([weight, 1, weight]))
-
-
-def _filtered(values: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    maps = np.ascontiguousarray(values, np.float32).reshape(-1, *values.shape[-2:])
-    return _separable(maps, taps.astype(np.float32)).reshape(values.shape)
-
-
-@kernel
-def _separable(maps: np.ndarray, taps: np.ndarray) -> np.ndarray:
-    """Apply the symmetric `taps` down and across each map. SciPy's filters take several times as long."""
-    count, rows, columns = maps.shape
-    reach = taps.size // 2
-    out = np.zeros((count, rows, columns), np.float32)
-    for n in range(count):
-        for y in range(rows):
-            padded = np.zeros(columns + 2 * reach, np.float32)
-            inner, result = padded[reach:], out[n, y]
-            for j in range(max(y - reach, 0), min(y + reach + 1, rows)):
-                tap, row = taps[j - y + reach], maps[n, j]
-                for x in range(columns):
-                    inner[x] += tap * row[x]
-            for i in range(taps.size):
-                tap, shifted = taps[i], padded[i:]
-                for x in range(columns):
-                    result[x] += tap * shifted[x]
-    return out
+    taps = np.array([weight, 1, weight])
+    return filtered(values, taps, taps)

@@ -121,7 +121,12 @@ def test_median_test_matches_its_definition():
 def test_linear_fields_pass_the_outlier_test_and_fill_their_gaps(slopes, gap):
     field = np.tensordot(np.reshape(slopes, (2, 2)), np.indices((7, 7)), 1)
     valid = np.ones((7, 7), bool)
-    assert valid_vectors(field, np.full((7, 7), 1.4), valid, covering_grid((128, 128), 32, 0.5), 2).all()
+    grid = covering_grid((128, 128), 32, 0.5)
+    assert valid_vectors(field, lambda _: np.full((7, 7), 1.6), valid, grid, 2).all()
+    # Beside a corner one neighbour has no opposite, which moves the median by up to one step of the field.
+    weak = valid_vectors(field, lambda _: np.full((7, 7), 1.4), valid, grid, 2)
+    from_edge = np.minimum(np.arange(7), np.arange(7)[::-1])
+    assert weak[(np.add.outer(from_edge, from_edge) > 1) | (np.abs(slopes).max() < 1)].all()
     valid[gap] = False
     np.testing.assert_allclose(filled(field, valid), field, atol=0.05)
 

@@ -13,7 +13,8 @@ from pivuq_steps.datasets.checks import require_choice
 from pivuq_steps.datasets.labels import displacement_uncertainty, labelled
 from pivuq_steps.displacement.matching import lag_sums, pixel_shares
 from pivuq_steps.displacement.response import restored, restored_variance
-from pivuq_steps.displacement.windows import Grid, separable
+from pivuq_steps.displacement.separable import separable
+from pivuq_steps.displacement.windows import Grid
 from pivuq_steps.uncertainty.fitted import whole_over_left, whole_scatter
 from pivuq_steps.uncertainty.per_vector import FORMS, LARGEST_RESIDUAL, Form, Match, per_vector
 

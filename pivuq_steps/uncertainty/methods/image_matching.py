@@ -5,7 +5,7 @@ import xarray as xr
 
 from pivuq_steps.compiled.jit import kernel
 from pivuq_steps.datasets.labels import labelled
-from pivuq_steps.displacement.windows import parts
+from pivuq_steps.displacement.separable import parts
 from pivuq_steps.uncertainty.particles import matched_particles
 from pivuq_steps.uncertainty.per_vector import Form, Match, checked_calibration, per_vector, scaled_to_twin
 
