@@ -110,7 +110,12 @@ def test_the_demos_report_works_in_a_browser(demo):
 @shared_run
 @pytest.mark.parametrize(
     ("store", "name"),
-    [("cases/wake/statistics", "mean_u"), ("cases/dt10/fields", "u"), ("bos/slab", "density")],
+    [
+        ("cases/wake/statistics", "mean_u"),
+        ("cases/dt10/fields", "u"),
+        ("cases/swirl/statistics", "mean_w"),
+        ("bos/slab", "density"),
+    ],
 )
 def test_the_readmes_plot_has_a_band_on_every_route(demo, store, name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
