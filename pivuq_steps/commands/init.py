@@ -8,6 +8,7 @@ from pivuq_steps.commands.drafting.images import image_drafts
 from pivuq_steps.commands.drafting.survey import survey
 from pivuq_steps.commands.drafting.vectors import vector_drafts
 from pivuq_steps.errors import InputError
+from pivuq_steps.io.naming.words import TARGET
 
 
 def write_campaign(folder: Path, target: Path) -> list[str]:
@@ -33,7 +34,10 @@ def write_campaign(folder: Path, target: Path) -> list[str]:
     ]
     with target.open("x", encoding="utf-8") as file:
         file.write("\n".join(text) + "\n")
-    return [f"{name}: {line}" for name, draft in cases.items() for line in draft.said] + found.passed_over
+    said = [f"{name}: {line}" for name, draft in cases.items() for line in draft.said]
+    if any(role == TARGET for _, role in found.strays):
+        said.append('each camera has a case of its own. For stereo, or to use the target, add "cameras" and "views".')
+    return said + found.passed_over
 
 
 def _named(drafts: list[Draft]) -> dict[str, Draft]:

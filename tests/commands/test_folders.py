@@ -107,6 +107,7 @@ def test_the_fisheye_pairs_are_found_without_the_boards(tmp_path, sample_data):
     said = write_campaign(sample_data / "fisheye", tmp_path / "c.yaml")
     recording = plan_for([tmp_path / "c.yaml"], {}).recordings["fisheye"]
     assert [a.path.stem + b.path.stem[-1] for a, b in recording.pairs] == [f"PIVlab_000{n}_AB" for n in range(7)]
+    assert sum('add "cameras" and "views"' in line for line in said) == 1
     assert (recording.doubts, sum("calibration target" in line for line in said)) == ([], 2)
 
 

@@ -40,6 +40,7 @@ def test_init_tells_the_kinds_of_recording_apart(tmp_path):
     }
     assert plan.campaign.evaluation.windows == "auto"
     assert "passed over" in said[-1]
+    assert [line.split(":")[0] for line in said if '"bos" entry' in line] == ["bos"]
     assert "film: first pair f0.TIF → f1.TIF, last pair f2.TIF → f3.TIF" in list(checked(plan))
     assert "exists. Move it away" in pivuq("init", tmp_path).stderr
 

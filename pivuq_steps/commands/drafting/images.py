@@ -111,6 +111,8 @@ def _draft(guess: Guess, found: Survey, home: Path, takes_masks: bool) -> Draft:
     if has_mosaic(read_frame(Frame(guess.series.files[0], 0))):
         draft.lines.append("mosaic: true # the frames show a colour sensor's 2 × 2 pattern, which is balanced out")
         draft.said.append("the frames show a colour sensor's 2 × 2 pattern, which will be balanced out")
+    if guess.reference:
+        draft.said.append('if this is BOS, add a "bos" entry with the set-up, to get densities')
     draft.lines += SCALE_AND_DT
     return draft
 
