@@ -17,7 +17,8 @@ from pivuq_steps.displacement.outliers import filled
 
 SOURCES = ("resolution", "truncation", "edges", "bias")
 _CLEAR = 3  # standard deviations of its noise, beyond which a missed part counts whatever the rest of the field shows
-# The missed field is the difference of two evaluations. Were they independent, it had twice the variance of one.
+# The missed field is the difference of two evaluations. If they were independent, it would have twice the variance of
+# one.
 _NOISIEST = 2
 
 

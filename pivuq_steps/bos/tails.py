@@ -7,7 +7,9 @@ from scipy import ndimage
 
 _CLEAR = 3  # times the noise's power, which chance exceeds on one edge in a hundred after the smoothing below
 _SMOOTHING = 1 / 16  # of an edge's length, as a Gaussian's σ: it leaves four or five independent values
-_GROWTH = 4  # the decay is fitted as far inward as the deflection grows this much: more is steadier, but less local
+# The decay is fitted from the edge inward, until the deflection has grown by this factor. A larger factor gives a
+# steadier fit, but one that says less about the edge itself.
+_GROWTH = 4
 _SUMMIT = 0.7  # of the deflection at a summit; beyond it the profile bends toward its peak, and is no tail any more
 _DIED_OUT = 0.02  # of the outermost deflection; what lies beyond holds no more than that share of the tail
 

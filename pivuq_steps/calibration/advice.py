@@ -152,8 +152,8 @@ def _from_twin(
 def is_unlike_twin(mismatch: float, noise_share: float, scaled_on_twin: bool) -> bool:
     """Whether the twin fails to explain how much the real frames differ.
 
-    A twin has no eddies. The share of the mismatch that the real images show to be flow, and not `noise_share`, is
-    no fault of its own, unless the sigmas were scaled on it.
+    A twin has no eddies, so it cannot explain the mismatch that unresolved flow causes. Only the `noise_share` of the
+    mismatch is therefore held against it. If the sigmas were scaled on the twin, all of it is.
     """
     of_noise = mismatch if scaled_on_twin or np.isnan(noise_share) else mismatch * noise_share**0.5
     return mismatch < FAITHFUL[0] or of_noise > FAITHFUL[1]

@@ -90,7 +90,7 @@ def within_pair(pair: np.ndarray, field: np.ndarray, grid: Grid) -> Share:
 
 
 def _same(one: Any, other: Any) -> bool:
-    """Wherever both are known, since each pair may have its own mask."""
+    """Whether two frames are equal wherever both are known. Each pair may have its own mask."""
     difference = np.abs(np.asarray(one) - np.asarray(other))
     return bool(np.isfinite(difference).any() and not (difference > 0).any())
 
@@ -116,7 +116,11 @@ def tile_sums(values: np.ndarray) -> np.ndarray:
 
 
 def _share(products: np.ndarray, squares: np.ndarray) -> Share:
-    """Chance makes as many tiles negative as positive, so the negative ones give its size, whatever dirt there is."""
+    """The static share, with its standard error.
+
+    A static pattern only makes tiles positive, while chance makes as many negative. So the negative tiles give the size
+    of chance, however much dirt there is.
+    """
     tiles = tile_sums(products)
     if not (total := squares.sum(dtype=float)) > 0:
         return Share(np.nan, np.nan)

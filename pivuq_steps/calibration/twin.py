@@ -49,7 +49,8 @@ def twins_of(images: xr.Dataset, evaluation: Evaluator, size: int, rng: np.rando
 
 def _twin_of(evaluation: Evaluator, size: int, real: Likeness, rng: np.random.Generator) -> Twin:
     flow, traits, mismatch = linear(real.gradient, ((size - 1) / 2, (size - 1) / 2)), real.traits, np.nan
-    # Each estimate has its bias, from aliasing or interpolation. The twin's has the same, and shows its size.
+    # Each measured trait is biased by aliasing or interpolation. Measuring the twin in the same way shows that bias,
+    # since its true traits are known, and so it can be corrected.
     for round_ in range(_ROUNDS + 1):
         twin = _likeness(render_analogue_pair(flow, traits.scene((size, size)), rng), evaluation)
         if twin is None:

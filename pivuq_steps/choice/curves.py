@@ -31,7 +31,11 @@ def cost_of_loss(share: np.ndarray) -> np.ndarray:
 
 
 def curves_of(ladders: list[Ladder]) -> Curves:
-    """In the order of the rungs. The steps give the differences, and `resolution_error` at the best rung the level."""
+    """The errors of each window size, from the largest down.
+
+    The ladders give the change of the error from one size to the next. `resolution_error` at the best size then fixes
+    the level of the whole curve.
+    """
     weights = [ladder.patch.weight for ladder in ladders]
 
     def mean(by_patch: Sequence[np.ndarray]) -> float:
@@ -53,13 +57,14 @@ def curves_of(ladders: list[Ladder]) -> Curves:
     best = int(np.argmin(np.nan_to_num(np.log(rough) / 2 + cost_of_loss(share), nan=np.inf)))
     level = np.fmax(mean([ladder.whole_variance(best) for ladder in ladders]), random[best])
     total = np.where(np.isfinite(random), relative - relative[best] + level, np.nan)
-    # Far above the best window the references miss flow themselves, and the distance from the best one tells more.
+    # For windows far larger than the best, the half-size references miss flow themselves and understate the error. The
+    # distance from the best window's vectors is then the better measure.
     for index in range(best):
         total[index] = np.fmax(total[index], mean([ladder.distance(index, best) for ladder in ladders]) - level)
 
     # The sigma of a large window takes flow for noise, and may exceed the total.
     random[:best] = np.minimum(random[:best], total[:best])
-    # A smaller window misses no more of the flow than a larger one, and what else it errs by is random.
+    # A smaller window cannot miss more of the flow than a larger one, so any further error of its own is random.
     resolution = np.maximum(total - random, 0)
     resolution[best:] = np.fmin.accumulate(resolution[best:])
     random = np.maximum(total - resolution, random)

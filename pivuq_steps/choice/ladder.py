@@ -1,7 +1,9 @@
 """Evaluating one patch with ever smaller windows, and what each step down gains or loses.
 
-The errors of two evaluations differ by as much as their distances from any unbiased reference, but for the noise that
-they share with it (Stein 1981, Ann. Statist. 9, 1135). The reference is an evaluation with windows of half the size.
+Each window size is a rung of the ladder. The true flow is unknown, so two rungs are compared with a reference: an
+evaluation with windows of half the size, which is noisy but nearly unbiased. Their squared errors differ by as much as
+their squared distances from it, once the noise that each shares with it is added back (Stein 1981, Ann. Statist. 9,
+1135).
 """
 
 from functools import cache
@@ -61,8 +63,8 @@ class Ladder:
         grid = reference.grid
         counted = _at(grid, inner(coarse.vectors), coarse.vectors.grid) & _at(grid, fine.in_range, fine.vectors.grid)
 
-        # Flow within a window scatters its particles like noise, but smaller windows resolve that flow and do not
-        # share the error. So the least density counts, and one that still falls at the last rung goes on falling.
+        # A large window overstates the noise, because it takes unresolved flow for noise. So the smallest of the rungs'
+        # noise densities is used. If the density still falls at the last rung, it is extrapolated one further.
         densities = [_noise_density(rung, grid, counted) for rung in (coarse, fine, *finer[:1])]
         if not finer:
             densities.append(densities[1] ** 2 / densities[0])
@@ -93,7 +95,10 @@ class Ladder:
         return covering_grid(self.patch.pair.shape[1:], window, OVERLAP, weighting)
 
     def _rung(self, vectors: Vectors) -> Rung:
-        """Correlation statistics gives the noise, and with its residual a second pass for nothing."""
+        """The vectors with their random variance, by correlation statistics.
+
+        Its residual is what a second pass would add, so adding that saves the pass.
+        """
         field, valid, _, grid = vectors
         pair = self._passes.dewarped(field, grid)
         peak = peak_sums(pair, grid)
@@ -104,7 +109,10 @@ class Ladder:
         return Rung(vectors._replace(field=field + scatter.residual), variance, in_range, scatter.residual)
 
     def _finest_reference(self) -> Vectors:
-        """Windows too small for a search still tell, by the direct sums, in which direction the last rung errs."""
+        """A reference for the last rung, from windows that are too small for a peak search.
+
+        The correlation at lags of ±1 px still tells in which direction the last rung errs.
+        """
         last, grid = self.rungs[-1].vectors, self._grid(_FINEST_REFERENCE)
         field = np.array([last.grid.resample(component, grid) for component in last.field])
         offset = peak_sums(self._passes.dewarped(field, grid), grid).offset
@@ -121,7 +129,7 @@ def inner(vectors: Vectors) -> np.ndarray:
 
 
 def _noise_density(rung: Rung, grid: Grid, counted: np.ndarray) -> float:
-    """That of white noise which would give the rung its variance, around the `counted` points of `grid`."""
+    """The density of white noise that would give the rung its variance, around the `counted` points of `grid`."""
     variance = _at(grid, rung.variance.mean(axis=0), rung.vectors.grid)[counted]
     return np.nansum(variance) / np.isfinite(variance).sum() / _own_noise(_kind(rung.vectors.grid))
 

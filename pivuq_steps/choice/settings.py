@@ -16,7 +16,10 @@ _WORTH_TIME = 0.25  # of the total error; taking so much out in quadrature lower
 
 
 def settings_for(choices: list[xr.Dataset], side: int) -> dict[str, Any]:
-    """The evaluation under which the worst served of `choices` loses least. The images' shorter side is `side` px."""
+    """The settings that keep every one of `choices` as near to its own least error as possible.
+
+    `side` is the images' shorter side, in px.
+    """
     largest = np.fmax.reduce([0, *(choice.largest_displacement.item() for choice in choices)])
     measured = [choice.dropna("window", subset=["total_error"]) for choice in choices]
     measured = [choice for choice in measured if choice.sizes["window"]]

@@ -57,7 +57,10 @@ def leading_windows(largest: float, last: int, side: int) -> list[int]:
 
 
 def _first_window(largest: float) -> int:
-    """Four times the displacement, by the one-quarter rule. From 256 px on, particles abound and three do."""
+    """Four times the displacement, by the one-quarter rule.
+
+    Windows of 256 px and more hold so many particles that three times is enough.
+    """
     fitting = (window for window in _FIRST_WINDOWS if window >= (4 if window < 256 else 3) * largest)
     return next(fitting, _FIRST_WINDOWS[-1])
 

@@ -41,7 +41,8 @@ def sine_fit(samples: Samples) -> Fit:
     stress = variance.sum(axis=1) / np.maximum(samples.varied @ dt**2, 1e-30)
     sine = known * np.sin(2 * np.pi * speed[:, None] * dt)
     amplitude = np.sum(sine * (speed[:, None] * dt - mean), axis=1) / (np.sum(sine**2, axis=1) + 0.1)
-    # The first fit takes each variance to be a fifth wrong, lest a precise but misfitting one trap it.
+    # The first fit gives each variance an uncertainty of 20 %. Otherwise one that is precise, but does not fit the
+    # model, could hold the fit in a wrong minimum.
     weights = both / (sampling(variance) + np.concatenate([0 * mean + 0.01**2, (0.2 * variance) ** 2], axis=1))
     starts = [np.stack([speed, scale * stress, amplitude + 0.02, 0 * speed, 0 * speed], axis=1) for scale in _SCALES]
     fits = [_minimised(start, dt, data, weights) for start in starts]
@@ -116,7 +117,8 @@ def _minimised(p: np.ndarray, dt: np.ndarray, data: np.ndarray, weights: np.ndar
     p, (model, jacobian) = p.copy(), _model(p, dt)
     residual = data - model
     cost, brake, active = cost_of(p, residual, weights), np.full(len(p), 1e-4), np.arange(len(p))
-    bounded = np.arange(5) == 1  # holding n² at zero too would bias R, by an amount that its sigma cannot state
+    # Only R is kept from going negative. Doing so for n² too would bias R, by an amount that its sigma cannot state.
+    bounded = np.arange(5) == 1
     for _ in range(_STEPS):
         w, now = weights[active], p[active]
         descent = np.einsum("pni,pn->pi", jacobian, w * residual) - now / _PRIOR**2

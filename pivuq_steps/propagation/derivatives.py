@@ -93,7 +93,9 @@ def _gradient(
 
     truncation = truncation_variance(fields, terms, correlation).where(value.notnull())
     variance_parts = {"random": random, "truncation": truncation}
-    if f"missed_{name}_rms" in fields:  # which holds the truncation too, wherever the images show it above their noise
+    # The estimate from the images already holds the truncation error, wherever that stands above their noise. So the
+    # truncation is subtracted from it, and not counted twice.
+    if f"missed_{name}_rms" in fields:
         truncation = variance_parts["truncation"] = truncation.fillna(0 * value)  # on a grid too small to tell it apart
         variance_parts["resolution"] = (fields[f"missed_{name}_rms"] ** 2 - truncation).clip(min=0)
     if biases:
@@ -102,7 +104,8 @@ def _gradient(
         variance_parts["calibration"] = fields[f"misplaced_{name}_rms"].where(value.notnull()) ** 2
     result = measured(name, value, variance**0.5, meaning, f"1/{time_unit(fields.u)}")
     result = with_parts(result, name, **{source: part**0.5 for source, part in variance_parts.items()})
-    return with_setup(result, name, fields, scale=0)  # the scale is in the velocities and in their distance alike
+    # An error of the scale changes the velocities and their distances alike, and so cancels.
+    return with_setup(result, name, fields, scale=0)
 
 
 def _difference(values: xr.DataArray, dim: str) -> xr.DataArray:

@@ -10,8 +10,9 @@ from pivuq_steps.propagation.setup_errors import with_setup
 from pivuq_steps.propagation.stresses import components_with, second_moments
 
 BIAS_INPUTS = ("bias_u", "bias_v", "bias_w")
-# The twin's particles are of one size. With a spread of 15 % and the same spectrum they lock 1.6 times as much, and the
-# images do not tell the spread well enough. A mean has little else to hide that, so it takes the middle of 1 and 1.6.
+# The twin's particles all have one size. Particles with the same image spectrum but a 15 % spread in size lock 1.6
+# times as much, and the images do not tell the spread well. This bias can be most of a mean's error, so the mean takes
+# a factor midway between 1 and 1.6.
 _FOR_MIXED_SIZES = 1.3
 
 
@@ -46,7 +47,8 @@ def with_locking(result: xr.Dataset, changes: xr.Dataset) -> xr.Dataset:
     for name, (form, _) in second_moments(names).items():
         terms = [form[i, j] * changes[f"locking_{names[min(i, j)]}{names[max(i, j)]}"] for i, j in np.argwhere(form)]
         change = sum(terms[1:], terms[0])
-        if name == "turbulence_intensity":  # the form is that of its square
+        # `change` is that of the intensity's square.
+        if name == "turbulence_intensity":
             change = result[name] - np.sqrt((result[name] ** 2 - change).clip(min=0))
         for key in {name, f"{name}_corrected"} & set(result):
             result = with_parts(result, str(key), bias=abs(change))

@@ -12,8 +12,8 @@ from scipy.special import ndtr, stdtrit
 from pivuq_steps.propagation.moments import error_covariance
 from pivuq_steps.propagation.time_correlation import fitted_sums
 
-# The probe is noisier than the vectors, so its chance deviations would swamp the sampling error. One that is taken for
-# real at 3 standard errors adds 3 % to the total of a mean in uniform flow.
+# The probe is the evaluation with small windows that estimates r. It is noisier than the vectors, so its mean is only
+# believed at 3 standard errors or more. What chance still passes adds 3 % to the total of a mean in uniform flow.
 _CONFIDENCE = ndtr(3)
 
 
@@ -49,8 +49,9 @@ def shortfalls(series: Series, forms: list[np.ndarray], *, steady_noise: bool) -
             cross = (u[i] * r[j] + r[i] * u[j]) * unbiased
             if i != j:
                 return cross + r[i] * r[j] * unbiased + coupling(i, j)
-            # The probe is too noisy for var(r), which the uncertainties give. It also shares the noise of u, and so
-            # does not see that this noise is in r with the opposite sign.
+            # var(r) is taken from the stated uncertainties, since the probe is too noisy for it. The noise of u is in r
+            # with the opposite sign, which lowers cov(u, r). The probe has that same noise and cannot show this, so the
+            # last term subtracts it.
             variance = series.random[i] ** 2 + series.resolution[i] ** 2 - means[i][0][:, None] ** 2
             return cross + variance - 2 * series.noise_share * series.random[i] ** 2
 
@@ -70,7 +71,11 @@ def shortfalls(series: Series, forms: list[np.ndarray], *, steady_noise: bool) -
 
 
 def _steady(missed: np.ndarray, resolution: np.ndarray, steady_noise: bool) -> tuple[np.ndarray, np.ndarray]:
-    """The mean of `missed` without its chance part; unless it is clear, no larger than single pairs allow."""
+    """The steady part of `missed`, and its standard error.
+
+    It is the mean with its chance part taken off. Unless it is significant, it is limited to the rms `resolution` error
+    that single pairs show.
+    """
     mean, error = _mean_and_error(missed)
     size = np.sqrt(np.maximum(mean**2 - error**2, 0))
     clear = np.abs(mean) > error * stdtrit(np.isfinite(missed).sum(axis=-1) - 1, _CONFIDENCE)

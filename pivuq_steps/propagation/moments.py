@@ -6,7 +6,9 @@ import numpy as np
 
 from pivuq_steps.propagation.time_correlation import first_zero_sums, fitted_sums, pair_shares
 
-# A sample's fourth moment is poorly known, so it is blended with a Gaussian's as if that were this many samples.
+# A stress's uncertainty needs the fourth moment, which a short series gives poorly. So that is blended with a
+# Gaussian's, which gets the weight of this many independent samples. The number is a choice: more steadies the error
+# bars of short series, and fewer follows a flow that is not Gaussian sooner.
 _GAUSSIAN_PRIOR = 20
 
 Estimate = tuple[np.ndarray, np.ndarray]
@@ -59,10 +61,12 @@ class _Samples:
         variance, scatter, count = self.covariance[:, index, index], self.scatter[index], self.count
         tau = np.where(count > 1, self.tau[index], np.nan)
         of_mean = variance * tau / count * (1 if self.published else _widening(tau, scatter))
-        # ln τ = ln(spectrum) - ln(variance), and the two are correlated. One lag's worth of doubt always remains.
+        # The relative uncertainty of τ follows from ln τ = ln(spectrum) - ln(variance), whose two terms are correlated.
+        # Its square is floored at 4 / N, which the sampling error of a single lag would add.
         tau_of_square = fitted_sums(self._centred(self.fluctuation[index] ** 2)[1], count)[0]
         doubt = np.sqrt(np.maximum(scatter + (2 * tau_of_square - 4 * tau) / count, 4 / count))
-        # Gaps thin out the correlated neighbours. That counts for N_eff, but the flow's time scale is free of it.
+        # With gaps, a sample has fewer correlated neighbours, so τ is smaller. That is right for N_eff. The flow's time
+        # scale must not depend on the gaps, so it is divided by the share of neighbours that are valid.
         share = 1 if self.published else pair_shares(self.valid, self.tau[index])
         return [
             (self.mean[index], np.sqrt(of_mean)),
@@ -87,7 +91,8 @@ class _Samples:
         tau, scatter = fitted_sums(series, self.count)
         trust = self.count / (self.count + _GAUSSIAN_PRIOR * tau)
         variance = trust * self._mean_square(series) + (1 - trust) * gaussian
-        # Fluctuations about the sample mean of a correlated series are too small by this share, and so is the moment.
+        # The sample mean of a correlated series absorbs some of its slow fluctuations. The moment is therefore too
+        # small by this share.
         lost = np.minimum((slowest - 1) / self.count, 0.5)
         return value, np.sqrt(variance * tau / self.freedom * _widening(tau, scatter) + (lost * value) ** 2) / (
             1 - lost

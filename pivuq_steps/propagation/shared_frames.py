@@ -54,6 +54,7 @@ def with_shared_frames(result: xr.Dataset, sums: xr.Dataset) -> xr.Dataset:
             sigma = result[f"sigma_mean_{name}"]
             ratio = (sums[f"by_blocks_{name}"] / sigma.where(sigma > 0) ** 2).fillna(1)
             pooled = ratio.copy(data=ndimage.uniform_filter(ratio.values, _POOLED, axes=ratio.get_axis_num(VECTORS)))
-            uncorrelated = result[f"n_eff_{name}"] >= result.n_valid  # elsewhere the flow's own memory rules
+            # Where the flow itself is correlated in time, that dominates the mean's error, and sigma is left as it is.
+            uncorrelated = result[f"n_eff_{name}"] >= result.n_valid
             result = with_parts(result, f"mean_{name}", random=sigma * pooled.clip(0, 1).where(uncorrelated, 1) ** 0.5)
     return result

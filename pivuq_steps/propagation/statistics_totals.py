@@ -45,7 +45,8 @@ def _with_resolution(result: xr.Dataset, noise: dict[str, xr.DataArray], table: 
         missed = shortfall + stated_noise
         missed = xr.where(missed < 0, -1, 1) * (missed**2 - (_CHANCE * error) ** 2).clip(min=0) ** 0.5
         doubt = _MODEL_ERROR * (abs(missed) + sum(form[i, i] * mean**2 for i, mean in enumerate(steady)))
-        # Noise adds to a variance and the windows take from it. What is left is put down to the larger of the two.
+        # Noise raises a measured variance and the windows lower it, so the two errors partly cancel. The net error is
+        # booked under whichever of the two sources is larger.
         net = missed - stated_noise
         from_noise = (-net).clip(0, stated_noise.clip(min=0))
         result = _with_bias(result, name, noise=from_noise, resolution=((net + from_noise) ** 2 + doubt**2) ** 0.5)

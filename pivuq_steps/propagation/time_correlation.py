@@ -14,7 +14,9 @@ from pivuq_steps.compiled.jit import kernel
 
 _FEWEST_SAMPLES = 8  # fewer tell nothing about their correlation
 _SHORTEST_COARSE = 64
-_PENALTY = 3  # per coefficient; Akaike's 2 gives weight to orders that only fit noise
+# What each coefficient adds to an autoregressive model's misfit. Akaike's criterion takes 2, which gives weight to
+# orders that only fit noise. The 3 is a choice: more gives a steadier τ, but misses weak, long correlations.
+_PENALTY = 3
 
 
 @kernel
@@ -59,7 +61,8 @@ def _fitted_sum(series: np.ndarray, count: int) -> tuple[float, float]:
     power = _autocovariance(series, 0)
     if count < _FEWEST_SAMPLES or not power > 0:
         return 1.0, 2 / max(count - 1, 1)
-    # Sums of neighbours have the same total, and bring a long memory within reach of a short model.
+    # Add neighbouring samples in twos. The series' total stays the same, and its correlation then spans half as many
+    # lags, so that a model of low order can follow it.
     while series.size >= 2 * _SHORTEST_COARSE and _is_oversampled(series):
         coarse = np.zeros((series.size + 1) // 2, series.dtype)
         for t in range(series.size):  # adding slices would take seconds to compile

@@ -15,10 +15,12 @@ from pivuq_steps.resolution.examination import NEIGHBOURHOOD, Examination, exami
 from pivuq_steps.resolution.from_vectors import curl_and_divergence, foreseen, noise_gains
 from pivuq_steps.resolution.maps import binned, local_mean
 
-# A mean of nine squares of noise scatters by half its size, and what it exceeds by chance would pass for flow.
+# The noise is subtracted from local means of about nine squared errors. Such a mean scatters by half its size, and a
+# chance excess would be taken for flow. So one standard deviation more than the expected noise is subtracted.
 _NOISE_MARGIN = 1.5
-# Dewarping strains the particle images, which the flow does not. The probe takes a share of that for a gradient: the
-# variance of a particle's weight (0.3 px²) over that of the finest window (5 px²), twice for its two steps.
+# Dewarping stretches the particle images, which the real flow does not do. The probe mistakes this share of the stretch
+# for a velocity gradient. It is the variance of a particle's weight (0.3 px²) over that of the finest window (5 px²),
+# doubled because that window is applied twice.
 _STRAIN_IN_PROBE = 0.12
 
 
@@ -65,7 +67,8 @@ def estimate_pair(
     damped = averaged(from_vectors.damped**2 - _NOISE_MARGIN * of_noise.damped * random, interior)
     resolution = np.where(gain > 0, new_share * flow, np.fmax(damped, 0))
 
-    # Where the probe's gradient is partly noise, it takes Wiener's weight and the vectors' estimate takes the rest.
+    # The probe's gradient is weighted by the share of it that is signal, as in a Wiener filter. The estimate from the
+    # vectors gets the remaining weight.
     weight = np.minimum(gain, np.sqrt(gain))
     trust = np.minimum(weight, 1)
     signed = from_vectors.truncated + weight * missed_gradient + (1 - trust) * from_vectors.damped_gradient
@@ -100,7 +103,10 @@ def _shares(
 
 
 def _gains(examination: Examination) -> list[float]:
-    """Each region's missed variance over the probe's: below 1 for the probe's noise, above for what it misses too."""
+    """The factor that scales the probe's variance to each region's fitted one.
+
+    It is below 1 where the probe is mostly noise, and above 1 where the probe itself misses some of the flow.
+    """
     survey, missed = examination.survey, examination.missed
     squares, influence = (binned(survey.influence * part, TILE) for part in ((missed**2).mean(axis=0), 1))
     probed = [squares[region.tiles].sum() / influence[region.tiles].sum() for region in survey.regions]

@@ -13,7 +13,8 @@ from pivuq_steps.resolution.covariance import LAGS_PER_RING, TILE, ring_sums
 from pivuq_steps.resolution.maps import binned, blurred, enlarged, with_neighbours
 from pivuq_steps.resolution.spectrum import Model, fitted
 
-_LEVELS = 2 * 4.0 ** np.arange(6)  # bounds of the regions, in lower quartiles of the scatter: each doubles the rms
+# The bounds between regions, as multiples of the scatter's lower quartile. From one to the next, the rms doubles.
+_LEVELS = 2 * 4.0 ** np.arange(6)
 _FEWEST_NEIGHBOURHOODS = 3  # a smaller region joins the next quieter one
 _SIGNIFICANT = 4.0  # standard deviations; with the several terms of the fit, chance passes 3 too often
 # Camera noise and lost particles make the frames unlike, and up to 0.17 of that looks like motion of single particles
@@ -85,11 +86,13 @@ def survey(cells: Cells, model: Model, neighbourhood: float) -> Survey:
             continue
         apart = weights.sum() / LAGS_PER_RING.sum()  # the product of two independent weights
         fit = fitted(model, np.r_[along / weights, across / weights], near_sum / apart, tiles.sum() * TILE**2)
-        # Weights that come in lumps of one particle exceed the product of independent ones by the area per particle.
+        # The particles' spacing, in cells. The weights are concentrated in particles, so their products over 3 × 3 lags
+        # exceed the 9 of independent weights by the area per particle.
         spacing = np.sqrt(max(np.vdot(near_weight, share) / apart - 9, 0))
         if fit.significance > _SIGNIFICANT:
             flow, unsampled = fit.variance, fit.variance_below(2 * spacing)
-        # `unlike` is of the whole pair, so only the quietest region can be held against it.
+        # `unlike` is one number for the whole pair, so it is compared with the quietest region only. The others take
+        # that region's result.
         hidden = max(level - flow - _NOISE_AS_MOTION * cells.unlike, 0) if not regions else regions[0].hidden
         regions.append(Region(tiles, flow, fit.noise, float(level), unsampled, float(hidden)))
     influence = squared_weight * enlarged(evenly, TILE, weight.shape)

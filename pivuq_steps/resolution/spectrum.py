@@ -22,8 +22,11 @@ _SLOPE = -5 / 3
 _CUT_OFFS = 2 * np.sqrt(2) ** np.arange(1, 9)
 _BLUR = 1 / 6  # the variance with which a cell (1/12) and a particle image (about as much) average the flow
 _LEAST_UNFITTED = 0.3  # in the smallest windows the vectors fit most of the noise; dividing by less would amplify it
-_LEAST_DIP = 0.5  # of the model's; windows with few particles fit less of the noise than it says
-# Uniform flow, with particles of 2 to 4 px and windows of 8 to 64 px, leaves up to three times this much misfit.
+# The dip (see `Model.dip`) is taken to be at least this share of the modelled one. Windows with few particles absorb
+# less of the noise than the model says.
+_LEAST_DIP = 0.5
+# Noise alone can mimic a little flow, and these give how much. Uniform flow, with particles of 2 to 4 px and windows of
+# 8 to 64 px, leaves up to three times this misfit.
 _MIMICRY, _MIMICRY_PER_DIP = 0.004, 0.02
 _WEIGHTS = np.sqrt(np.tile(LAGS_PER_RING, 2))  # give each distance's covariance the same sampling error
 
@@ -38,7 +41,7 @@ class Model(NamedTuple):
     near: np.ndarray
     """Each term's covariance, summed over 3 × 3 lags."""
     dip: np.ndarray
-    """The noise that the vectors have fitted is missing from what is left, which makes its covariance negative."""
+    """The negative covariance that noise causes. A vector absorbs its window's mean noise, so the rest sums to zero."""
     unfitted: float
     """The share of the noise that stays in the sum over 3 × 3 lags."""
     noise_gain: float

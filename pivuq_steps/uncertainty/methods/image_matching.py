@@ -75,7 +75,9 @@ def _window_statistics(
 ) -> None:
     """Two sweeps over each row of windows: one for the disparities' plain spread, one without those far outside it."""
     for j in range(out.shape[1]):
-        sums = np.zeros((out.shape[2], 2, 7))  # per component: count, Σd, Σd² of all; count, Σw, Σwd, Σwd² of the kept
+        # Per window and component, sums over the disparities d. 0 to 2: the count, Σd and Σd² of all particles. 3 to 6:
+        # the count, Σw, Σwd and Σwd² of those that are kept, with their brightness as the weight w.
+        sums = np.zeros((out.shape[2], 2, 7))
         for sweep in range(2):
             for r in range(row_starts[j], row_starts[j + 1]):
                 for p in range(by_row[rows[r]], by_row[rows[r] + 1]):
