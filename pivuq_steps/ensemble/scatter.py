@@ -27,7 +27,8 @@ def scatter_sigma(peaks: Iterable[np.ndarray], count: int, total: Peak, valid: n
         slope, expected = total.slope, total.asymmetry / total.drop
         for number, (asymmetry, _, drop) in enumerate(peaks):
             runs[number * len(runs) // count] += (asymmetry - expected * drop) / slope  # how far it pulls the peak
-    # The pulls take the way of the windows' means, which keeps whatever neighbouring windows have in common.
+    # The pulls go through the same filter as the windows' means. That keeps the correlation between neighbouring
+    # windows.
     for run in runs:
         run[...] = [restored(component, grid) for component in filled(run, valid)]
     sigma = np.stack([_sigma_of_sum(runs[:, :, row]) for row in range(grid.y.count)], axis=1)

@@ -41,7 +41,11 @@ def _wrap(owner: type, name: str, wrapper: Callable[..., Any]) -> None:
 
 
 def _with_stale_results_forced(update_needrun: Callable[..., Any], dag: Any, *args: Any, **options: Any) -> Any:
-    """Snakemake's own record is in .snakemake, which may be missing or belong to other files. Recipes cannot be."""
+    """Force the jobs whose results were made with another recipe.
+
+    Snakemake keeps its own record in .snakemake, which may be missing or may belong to other files. A recipe lies in
+    its result, and so is copied and deleted with it.
+    """
     if dag.workflow.is_main_process and not hasattr(dag, "recipes_checked"):
         dag.recipes_checked = True
         digests = _fresh_digests(dag)

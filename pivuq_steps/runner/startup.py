@@ -6,7 +6,11 @@ import threading
 
 
 def collect_rarely(young_objects: int = 1_000_000) -> None:
-    """Libraries and plans are a million objects that stay. The collector would search them often, and at the end."""
+    """Run the garbage collector less often.
+
+    The libraries and the plan are a million objects that are never freed. The collector would search them again and
+    again, and once more at the exit.
+    """
     gc.set_threshold(young_objects)
     atexit.register(gc.freeze)
 

@@ -1,7 +1,8 @@
-"""The scatter that the vectors have fitted, which dewarping along them hides from correlation statistics.
+"""The part of the particles' scatter that correlation statistics cannot see.
 
-A window's leverage is 1 / (particles that count). With one particle the vector follows it and no scatter is left,
-however wrong it is.
+A vector is fitted to the particles of its window, so they scatter less about it than about the truth, just as samples
+do about their own mean. How much less depends on the window's leverage, 1 / (particles that count). With a single
+particle, the vector follows it and no scatter is left, however wrong the vector is.
 """
 
 import numpy as np
@@ -28,9 +29,9 @@ def whole_scatter(
 ) -> np.ndarray:
     """The variance of each window's mean, from the scatter that is `left` after `repeats` passes on `grid`.
 
-    Scaling up what is left would keep the sigma of a window with one particle near zero. So the hidden part is that
-    which particles as noisy as those of the `known` windows around it would give. What another program has
-    fitted is not known so well; its vectors have no `repeats`, and go by their own scatter.
+    Multiplying what is left would keep the sigma of a window with one particle near zero. So the hidden part is added
+    instead, as if the window's particles were as noisy as those of the `known` windows around it. How much another
+    program hides is not known well enough for that. Its vectors have no `repeats`, and are only multiplied.
     """
     if repeats is None or (grid.x.weighting == "square" and grid.side >= _SELF_RELIANT and repeats <= USUAL_REPEATS):
         return left * whole_over_left(leverage, grid)
@@ -50,8 +51,9 @@ def whole_scatter(
 def _share_left(leverage: np.ndarray, grid: Grid, repeats: int) -> np.ndarray:
     """The expected share of the scatter that the vectors do not fit.
 
-    Both forms have the slope that first order gives. Beyond it, Gaussian windows fit more, since those beside a bright
-    particle follow its dim neighbours; the forms are those that hold in uniform flow down to three particles.
+    The formulas for square and for Gaussian windows are both right to first order in the leverage. Beyond that,
+    Gaussian windows hide more, since a window beside a bright particle follows its own dim ones. Both formulas are
+    empirical there, and hold in uniform flow down to three particles in a window.
     """
     gaussian = grid.x.weighting == "gaussian"
     usual = np.exp(-_FITTED_PER_WINDOW["gaussian"] * leverage) if gaussian else 1 / whole_over_left(leverage, grid)

@@ -116,9 +116,10 @@ def _calibrated(match: Match, repeats: int | None) -> tuple[np.ndarray, np.ndarr
 
 
 def _longest_lag(grid: Grid) -> int:
-    """What pixels a quarter of a window apart have in common is flow, and no longer one particle.
+    """The longest lag that enters the covariance sum.
 
-    The correction for what Gaussian windows have fitted is steep, and would multiply that flow.
+    Pixels a quarter of a window apart belong to different particles, so what they have in common is flow. The steep
+    correction for Gaussian windows would multiply that flow, and so their sum ends there.
     """
     if grid.x.weighting == "square":
         return _LONGEST_LAG
