@@ -44,6 +44,7 @@ benchmarks: $(READY) .venv/.dev
 	$(BIN)/python -m benchmarks.windows
 	$(BIN)/python -m benchmarks.multi_dt
 	$(BIN)/python -m benchmarks.bos
+	$(BIN)/python -m benchmarks.cameras
 	$(BIN)/pivuq validate --size full
 
 schema: $(READY)

@@ -28,16 +28,19 @@ def directions(x_axis: Direction | None, y_axis: Direction | None, behind: bool)
     return np.stack([np.cos(angles), -np.sin(angles)], -1)
 
 
-def turn_towards(grid: Grid, wanted: np.ndarray, advice: str = "") -> np.ndarray:
-    """The matrix for `Grid.turned` that lays the axes nearest to the `wanted` directions."""
+def turn_towards(grid: Grid, wanted: np.ndarray, margin: float = 7.0, advice: str = "") -> np.ndarray:
+    """The matrix for `Grid.turned` that lays the axes nearest to the `wanted` directions.
+
+    Within `margin` degrees of the diagonal that is a question, to which `advice` adds.
+    """
     cell = axes_of(grid)
     scores = np.array([(turn.T @ cell * wanted).sum() for turn in _TURNS])
     second, best = np.argsort(scores)[-2:]
-    if scores[best] - scores[second] < 0.35:  # within 7° of the diagonal
-        angle = np.degrees(np.arctan2(-cell[0, 1], cell[0, 0])) % 90
+    if scores[best] - scores[second] < np.sqrt(8) * np.sin(np.radians(margin)):
+        one, other = (np.degrees(np.arctan2(-cell[:, 1], cell[:, 0])) + 90) % 180 - 90
         raise InputError(
-            f"the rows of marks run at {angle:.0f}° and {angle - 90:.0f}° in the image, so either could be x. "
-            f'{advice}If the target is turned so, give that angle as "x_axis".'
+            f"the rows of marks run at {one:.0f}° and {other:.0f}° in the image, and x could be either. "
+            f'{advice}If the target is turned so, give its angle as "x_axis".'
         )
     return _TURNS[best]
 

@@ -22,6 +22,7 @@ from pivuq_steps.cameras.models import Model, Pinhole, Polynomial
 from pivuq_steps.cameras.ripples import ripples
 from pivuq_steps.datasets.checks import require
 
+NUDGE = 1e-3  # small enough that the mapping follows linearly
 _BLOCK = 8192  # points that are projected at once, so that they stay in the processor's cache
 _ANGLES = np.linspace(-np.pi, np.pi, 65)
 _RADII = np.concatenate([np.linspace(0.05, 2, 40), np.geomspace(2.1, 50, 60)])  # in the marks' own radius
@@ -133,13 +134,20 @@ class Camera:
         inside = (column >= -0.5) & (column <= self.shape[1] - 0.5) & (row >= -0.5) & (row <= self.shape[0] - 0.5)
         return inside & self._unfolded(points)
 
+    def pixel_errors(self, points: ArrayLike) -> np.ndarray:
+        """What each independent error of the parameters, at its standard size, does to the pixels: [error, ..., 2]."""
+        here = self.project(points)
+        return np.array([(camera.project(points) - here) / NUDGE for camera in self.nudged()])
+
     def pixel_sigma(self, points: ArrayLike) -> np.ndarray:
         """The rms distance in px by which the projection of points [..., 3] is expected to err."""
+        return np.sqrt((self.pixel_errors(points) ** 2).sum((0, -1)))
+
+    def nudged(self) -> list["Camera"]:
+        """A camera for each independent error of the parameters, moved by `NUDGE` of its standard size."""
         values, vectors = np.linalg.eigh(self.covariance)
-        nudges = 1e-3 * (vectors * np.sqrt(np.maximum(values, 0))).T
-        here = self.project(points)
-        squares = sum((self.with_parameters(self.parameters + nudge).project(points) - here) ** 2 for nudge in nudges)
-        return 1e3 * np.sqrt(np.sum(squares, -1))
+        errors = (vectors * np.sqrt(np.maximum(values, 0))).T[values >= 1e-14 * values.max()]
+        return [self.with_parameters(self.parameters + NUDGE * error) for error in errors]
 
     def _slopes(self, points: np.ndarray, pixels: np.ndarray, directions: np.ndarray) -> list[np.ndarray]:
         step = 1e-6 * self.scaling.world_radius

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from pivuq_steps.cameras.camera import Camera
+from pivuq_steps.cameras.camera import NUDGE, Camera
 from pivuq_steps.cameras.marks import FEWEST_MARKS, pixels_of, points_of
 from pivuq_steps.cameras.models import projection_matrix
 from pivuq_steps.cameras.planes import HIGHEST_INDEX
@@ -35,6 +35,9 @@ def require_enough(marks: xr.Dataset) -> None:
         long, short = np.linalg.svd(flat - flat.mean(0), compute_uv=False)
         if short <= 0.01 * long:
             raise InputError("the marks lie on one line. Give some that span the image, with x and y in one unit.")
+    depth, size = np.ptp(points[placed, 2]), np.ptp(points[placed, :2], axis=0).max()
+    if count < len(np.unique(points[placed], axis=0)) and depth < 1e-3 * size:
+        raise InputError(f"the planes span {depth:.2g} m, which is nothing beside the target's {size:.2g} m. {_UNITS}")
 
 
 def check_residuals(rms: float, used: np.ndarray) -> None:
@@ -53,31 +56,35 @@ def check_residuals(rms: float, used: np.ndarray) -> None:
 
 def geometry_of(camera: Camera) -> Geometry:
     """For a camera that knows depth."""
-    middle, step = np.array(camera.scaling.world_middle), 1e-3 * camera.scaling.world_radius
-
-    def slopes(point: np.ndarray) -> np.ndarray:
-        return (camera.project(point + step * np.eye(3)) - camera.project(point - step * np.eye(3))).T / (2 * step)
-
-    here = slopes(middle)
+    here = _slopes(camera, np.zeros(3))
     sight = np.cross(*here)
     sight /= sight[2]
-    nearer, farther = (abs(np.linalg.det(slopes(middle + way * step * sight)[:, :2])) for way in (1, -1))
     level = np.array([-sight[1], sight[0], 0]) if sight[:2].any() else np.array([0.0, 1, 0])
     tilted = np.cross(level, sight)
     along, across = (np.linalg.norm(here @ way) / np.linalg.norm(way) for way in (tilted, level))
-    return Geometry(sight[:2], float(np.log(nearer / farther) / (4 * step)), float(along / across))
+    return Geometry(sight[:2], _nearness(camera, sight[:2]), float(along / across))
+
+
+def _slopes(camera: Camera, offsets: np.ndarray) -> np.ndarray:
+    """Of the pixels by x, y and z, at offsets [..., 3] from the middle of the marks: [..., 2, 3]."""
+    step = 1e-3 * camera.scaling.world_radius
+    points = (camera.scaling.world_middle + offsets)[..., None, :]
+    ahead, behind = camera.project([points + step * np.eye(3), points - step * np.eye(3)])
+    return (ahead - behind).swapaxes(-1, -2) / (2 * step)
+
+
+def _nearness(camera: Camera, slope: np.ndarray) -> float:
+    step = 1e-3 * camera.scaling.world_radius
+    nearer, farther = np.abs(np.linalg.det(_slopes(camera, np.outer([step, -step], [*slope, 1]))[..., :2]))
+    return float(np.log(nearer / farther) / (4 * step))
 
 
 def check_geometry(camera: Camera, behind: bool) -> dict[str, float]:
     """Stop if z, or its ratio to the pitch, fits no camera. Gives what the report tells of the view."""
     seen = geometry_of(camera)
-    values, vectors = np.linalg.eigh(camera.covariance)
-    nudges = 1e-3 * (vectors * np.sqrt(np.maximum(values, 0))).T[values > 1e-6 * values.max()]
-    changes = [
-        geometry_of(camera.with_parameters(camera.parameters + nudge)).nearness - seen.nearness for nudge in nudges
-    ]
+    changes = [(_nearness(other, seen.slope) - seen.nearness) / NUDGE for other in camera.nudged()]
     radius = camera.scaling.world_radius
-    has_perspective = abs(seen.nearness) > max(5e3 * float(np.linalg.norm(changes)), 1e-3 / radius)
+    has_perspective = abs(seen.nearness) > max(5 * float(np.linalg.norm(changes)), 1e-3 / radius)
     if has_perspective and (seen.nearness < 0) != behind:
         remedy = 'leave "behind" out' if behind else 'write "behind: true" if this camera looks from the other side'
         raise InputError(

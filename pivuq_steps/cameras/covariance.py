@@ -5,6 +5,8 @@ model misses smooth waves. The variance of each kind is estimated from the resid
 (MINQUE), and carried through the fit.
 """
 
+from functools import cache
+
 import numpy as np
 from scipy import sparse
 from scipy.optimize import nnls
@@ -76,6 +78,7 @@ def _variances(fit: Adjustment, kinds: dict[str, sparse.csr_array]) -> dict[str,
     residuals = fit.residuals.ravel() - fitted @ (fitted.T @ fit.residuals.ravel())
     absorbed = {name: kind.T @ fitted for name, kind in kinds.items()}
 
+    @cache
     def overlap(a: str, b: str) -> float:
         """The squared norm of Zaᵀ (1 − F Fᵀ) Zb, without making that matrix."""
         product, first, second = kinds[a].T @ kinds[b], absorbed[a], absorbed[b]
@@ -87,7 +90,7 @@ def _variances(fit: Adjustment, kinds: dict[str, sparse.csr_array]) -> dict[str,
 
     # A kind that the fit absorbs leaves no trace by which to measure it.
     names = [name for name, kind in kinds.items() if overlap(name, "scatter") > 1e-3 * (kind**2).sum() > 0]
-    expected = np.array([[overlap(a, b) for b in names] for a in names])
+    expected = np.array([[overlap(*sorted((a, b))) for b in names] for a in names])
     found = np.array([((kinds[name].T @ residuals) ** 2).sum() for name in names])
     sizes, unit = np.sqrt(np.diag(expected)), max((residuals**2).mean(), 1e-30)
     root = np.linalg.cholesky(expected / np.outer(sizes, sizes) + 1e-9 * np.eye(len(names)))

@@ -5,16 +5,51 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import ndimage
 
-from pivuq_steps.cameras.lattice import Grid, Numbered, Spots, largest_lattice, links
+from pivuq_steps.cameras.lattice import Grid, Numbered, Spots, grid_of, largest_lattice, links, shrunk
+from pivuq_steps.cameras.lighting import light_slopes
 
 _FEWEST_PIXELS = 5
+_SEARCHED_SIDE = 1000  # px; a larger image is first searched in a copy of about this size
+_AROUND = np.array([(np.cos(angle), np.sin(angle)) for angle in np.arange(12) * np.pi / 6])
 
 
 def dot_lattice(image: np.ndarray) -> tuple[Spots, Numbered, np.ndarray]:
     """The spots that give the largest lattice, that lattice, and the image with its dots bright."""
-    tries = ((spots, largest_lattice(spots), sign) for spots, sign in _spots(image))
-    spots, numbered, sign = max(tries, key=lambda found: links(found[1]))
+    if (shrink := max(image.shape) // _SEARCHED_SIDE) > 1:
+        spots, numbered, sign = _best_try(shrunk(image, shrink))
+        if len(numbered) > 20 and np.min(spots.area[list(numbered.values())]) > 4 * _FEWEST_PIXELS:
+            return spots.enlarged(shrink), numbered, sign * image
+    spots, numbered, sign = _best_try(image)
     return spots, numbered, sign * image
+
+
+def _best_try(image: np.ndarray) -> tuple[Spots, Numbered, int]:
+    tries = sorted(_spots(image), key=lambda found: -len(found[0].pixels))
+    numbered: Numbered = {}
+    spots, sign = tries[0]
+    for other, other_sign in tries:
+        if len(other.pixels) > len(numbered) and links(lattice := largest_lattice(other)) > links(numbered):
+            spots, numbered, sign = other, lattice, other_sign
+    return spots, _along_shortest_steps(spots, numbered) if numbered else numbered, sign
+
+
+def step_products(spots: Spots, numbered: Numbered) -> np.ndarray:
+    """The scalar products of the lattice's two steps, by the outlines of the larger dots, which blur rounds least."""
+    grid, own = grid_of(spots, numbered), np.array(list(numbered.values()))
+    large = spots.area[own] >= np.quantile(spots.area[own], 0.75)
+    cell = grid.cell(grid.places[large])
+    return np.median(cell @ np.linalg.inv(spots.outline[own[large]]) @ cell.swapaxes(1, 2), 0)
+
+
+def _along_shortest_steps(spots: Spots, numbered: Numbered) -> Numbered:
+    """A lattice may have grown along a row and a diagonal. This numbers it by rows and columns."""
+    products, basis = step_products(spots, numbered), np.eye(2, dtype=int)
+    for one, other in [(0, 1), (1, 0)] * 2:
+        now = basis @ products @ basis.T
+        if abs(now[0, 1]) > 0.55 * now[other, other] > 0:
+            basis[one] -= round(now[0, 1] / now[other, other]) * basis[other]
+    places = np.round(np.array(list(numbered)) @ np.linalg.inv(basis)).astype(int)
+    return {(i, j): spot for (i, j), spot in zip(places.tolist(), numbered.values(), strict=True)}
 
 
 def _spots(image: np.ndarray) -> Iterator[tuple[Spots, int]]:
@@ -56,9 +91,11 @@ def centred(image: np.ndarray, spots: Spots, numbered: Numbered) -> Grid:
     """Where the centres of bright dots appear. A dot that the image's edge cuts is left out."""
     which = list(numbered.values())
     gaps = spots.tree.query(spots.pixels[which], 2)[0][:, 1]
-    pixels = np.array(
-        [_centroid(image, spots.pixels[i], spots.outline[i], gap) for i, gap in zip(which, gaps, strict=True)]
-    )
+    centres = spots.pixels[which]
+    beside = centres[:, None] + gaps[:, None, None] / 2 * _AROUND
+    levels = [ndimage.map_coordinates(image, at.T[::-1], order=1, mode="nearest") for at in (centres, beside)]
+    slopes = light_slopes(centres, levels[0] - np.median(levels[1], 0))
+    pixels = np.array([_centroid(image, *dot) for dot in zip(centres, spots.outline[which], gaps, slopes, strict=True)])
     whole = np.isfinite(pixels[:, 0])
     grid = Grid(np.array(list(numbered), float)[whole], pixels[whole])
     if len(grid) < 6:
@@ -69,7 +106,7 @@ def centred(image: np.ndarray, spots: Spots, numbered: Numbered) -> Grid:
     return Grid(grid.places, grid.pixels - share / np.pi * _perspective_bias(grid))
 
 
-def _centroid(image: np.ndarray, centre: np.ndarray, outline: np.ndarray, gap: float) -> np.ndarray:
+def _centroid(image: np.ndarray, centre: np.ndarray, outline: np.ndarray, gap: float, light: np.ndarray) -> np.ndarray:
     """Of the share of each pixel that the dot covers, between sloping levels of the dot and of its surround.
 
     The shares are clipped, so that only the rim counts, and not the grain of the dot or of the plate.
@@ -90,12 +127,12 @@ def _centroid(image: np.ndarray, centre: np.ndarray, outline: np.ndarray, gap: f
     if around.sum() < 4:
         around = radius > rim
     dark = plane @ np.linalg.lstsq(plane[around], grey[around])[0]
-    bright = (
-        plane @ np.linalg.lstsq(plane[core], grey[core])[0]
-        if core.sum() > 30
-        else dark + (grey - dark)[radius < 1].max()
-    )
-    share = np.clip((grey - dark) / np.maximum(bright - dark, 1e-12), 0.12, 0.88) - 0.12
+    above = grey - dark
+    if core.sum() > 100:  # enough to show the dot's own slope
+        contrast = plane @ np.linalg.lstsq(plane[core], above[core])[0]
+    else:
+        contrast = above[radius < 1].max() * np.exp(offsets @ light)
+    share = np.clip(above / np.maximum(contrast, 1e-12), 0.12, 0.88) - 0.12
     share[radius > rim] = 0
     if least > 6:
         share[radius < 0.6] = 0.76

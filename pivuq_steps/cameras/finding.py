@@ -1,8 +1,7 @@
 """The step that finds a target's marks in its images, and gives each its place in the world."""
 
 import json
-import warnings
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from itertools import combinations
 from typing import Literal
 
@@ -10,16 +9,14 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from pivuq_steps.cameras.axes import Direction, axes_of, directions, from_origin, turn_towards
-from pivuq_steps.cameras.charuco import Board
-from pivuq_steps.cameras.corners import checker_corners
+from pivuq_steps.cameras.axes import Direction, directions
 from pivuq_steps.cameras.lattice import Grid
 from pivuq_steps.cameras.level_step import height_of_second_level
-from pivuq_steps.cameras.levels import dot_levels
-from pivuq_steps.cameras.marks import FEWEST_MARKS, marks_dataset
+from pivuq_steps.cameras.marks import marks_dataset
 from pivuq_steps.cameras.planes import Reference, linked, require_order
+from pivuq_steps.cameras.search import Search
 from pivuq_steps.datasets.checks import require_choice
-from pivuq_steps.errors import DoubtfulResult, InputError, concerning
+from pivuq_steps.errors import InputError
 
 _PICTURE = 700  # px along the longer side of the copy that the result keeps
 Pixel = Sequence[float]
@@ -99,82 +96,57 @@ def find_marks(
     """
     require_choice("kind", kind, "dots", "checkerboard", "charuco")
     origins = list(plane_origins or [None] * len(z))
-    if not 0 < len(images) == len(z) == len(origins) or not pitch > 0 or not np.isfinite(z).all():
-        raise InputError(
-            f"{len(images)} images have {len(z)} z and a pitch of {pitch}. Give each its z, and a pitch above 0."
-        )
+    if not 0 < len(images) == len(z) == len(origins) or not np.isfinite(z).all():
+        raise InputError(f"{len(images)} images have {len(z)} positions. Give each its z, and at least one.")
+    if not pitch > 0:
+        raise InputError(f"the pitch is {pitch}. Give the distance between two marks, in m.")
 
     def name(index: int) -> str:
         return names[index] if index < len(names) else f"image {index + 1}"
 
-    first, wanted = int(np.argmin(np.abs(z))), directions(x_axis, y_axis, behind)
-    planes = [_grey(image, name(index), np.shape(images[first])) for index, image in enumerate(images)]
-    shape = planes[first].shape
-    for a, b in combinations(range(len(z)), 2):
-        if z[a] == z[b] or np.array_equal(planes[a], planes[b]):
-            what = "have the same z" if z[a] == z[b] else "are the same picture"
-            raise InputError(f"{name(a)} and {name(b)} {what}. Give each plane its own image and its own z.")
-    if kind == "dots" and levels is None and (level_step or origin_level):
-        levels = 2
-    search = _search(kind, planes[first])
-    with concerning(name(first)):
-        own = _enough(search(planes[first], levels), kind, levels)
-        advice = 'If the plate has two levels, or staggered rows, write "levels: 2". ' * (kind == "dots" and not levels)
-        turn = turn_towards(own[0], wanted, advice)
-        own = [grid.turned(turn) for grid in own]
-        given = origin if origin is not None else origins[first]
-        start = own[0].pixels[own[0].nearest(np.array(shape[::-1]) / 2)] if given is None else given
-        found = {first: from_origin(own, start, shape)}
-    reference, settled = Reference(found[first], shape), {first}
-    for index in (index for index in range(len(z)) if index != first):
-        with concerning(name(index)):
-            grids = _enough(search(planes[index], len(own)), kind, len(own))
-            aligned = turn if kind == "charuco" else turn_towards(grids[0], axes_of(own[0]))
-            found[index] = [grid.turned(aligned) for grid in grids]
-            if kind == "charuco":
-                found[index] = [found[index][0].moved(found[first][0].places[0] - own[0].places[0])]
-                settled.add(index)
-            elif (pixel := origins[index]) is not None:
-                found[index] = from_origin(found[index], pixel, shape)
-                settled.add(index)
-    depths = (np.array(z, float) - z[first]) / pitch * (-1 if behind else 1)
-    titles = [name(index) for index in range(len(z))]
-    stack = [found[index] for index in range(len(z))]
+    titles, first = [name(index) for index in range(len(z))], int(np.argmin(np.abs(z)))
+    origins[first] = origins[first] if origin is None else origin
+    planes = _distinct_planes(images, z, titles, first)
+    shape, towards = planes[first].shape, -1 if behind else 1
+    search = Search(kind, 2 if levels is None and (level_step or origin_level) else levels, planes[first])
+    stack = search.in_planes(planes, origins, titles, first, directions(x_axis, y_axis, behind), x_axis is not None)
+    reference, depths = Reference(stack[first], shape), towards * (np.array(z, float) - z[first]) / pitch
     if len(z) > 1:
+        settled = {index for index, pixel in enumerate(origins) if pixel is not None or kind == "charuco"}
         require_order(reference, stack, depths, titles, behind)
         stack = linked(reference, stack, depths, titles, settled)
-    height, estimated = 0.0, False
-    if len(own) == 2:
-        known = height_of_second_level(reference, stack, depths, level_step and level_step / pitch, origin_level)
-        if known is None:
-            stack = [grids[:1] for grids in stack]
-        else:
-            height, estimated = known * pitch * (-1 if behind else 1), level_step is None
+    heights = [0.0]
+    if reference.second is not None:
+        height = height_of_second_level(reference, stack, depths, level_step and level_step / pitch, origin_level)
+        heights += [] if height is None else [towards * height * pitch]
 
     parts = [
-        _marks(grid, pitch, z[index] + level * height, index, True, level)
+        _marks(grids[level], pitch, z[index] + height, index, True, level)
         for index, grids in enumerate(stack)
-        for level, grid in enumerate(grids)
+        for level, height in enumerate(heights)
     ]
     for index, image in enumerate(poses, len(z)):
         titles.append(name(index))
-        grid = search(_grey(image, name(index), shape), len(own))[0]
-        if _is_enough([grid]):
+        if grid := search.in_pose(_grey(image, name(index), shape), name(index)):
             parts.append(_marks(grid, pitch, 0.0, index, False, 0))
-        else:
-            message = (
-                f"{name(index)} shows only {len(grid)} marks, and is left out. Replace it, or take it off the list."
-            )
-            warnings.warn(message, DoubtfulResult, stacklevel=2)
     marks = xr.concat(parts, "mark").assign(picture=_picture(planes[first]))
     return marks.assign_attrs(
         image_shape=list(shape),
         image_names=json.dumps(titles),
         origin_image=first,
-        origin_is_given=int(given is not None),
+        origin_is_given=int(origins[first] is not None),
         pitch=pitch,
-        level_step_is_estimated=int(estimated),
+        level_step_is_estimated=int(len(heights) == 2 and level_step is None),
     )
+
+
+def _distinct_planes(images: Sequence[ArrayLike], z: Sequence[float], names: list[str], first: int) -> list[np.ndarray]:
+    planes = [_grey(image, name, np.shape(images[first])) for image, name in zip(images, names, strict=True)]
+    for a, b in combinations(range(len(z)), 2):
+        if z[a] == z[b] or np.array_equal(planes[a], planes[b]):
+            what = "have the same z" if z[a] == z[b] else "are the same picture"
+            raise InputError(f"{names[a]} and {names[b]} {what}. Give each plane its own image and its own z.")
+    return planes
 
 
 def _grey(image: ArrayLike, name: str, shape: tuple[int, ...]) -> np.ndarray:
@@ -188,30 +160,6 @@ def _grey(image: ArrayLike, name: str, shape: tuple[int, ...]) -> np.ndarray:
         )
     finite = np.isfinite(grey)
     return grey if finite.all() else np.where(finite, grey, np.median(grey[finite]) if finite.any() else np.float32(0))
-
-
-def _search(kind: str, first: np.ndarray) -> Callable[[np.ndarray, int | None], list[Grid]]:
-    """What finds the marks of each level in an image."""
-    if kind == "dots":
-        return dot_levels
-    corners = Board(first).corners if kind == "charuco" else checker_corners
-    return lambda image, levels: [corners(image)]
-
-
-def _is_enough(grids: list[Grid]) -> bool:
-    lines = min(len(np.unique(axis)) for axis in np.vstack([grid.places for grid in grids]).T)
-    return sum(map(len, grids)) >= FEWEST_MARKS and lines >= 3 and min(map(len, grids)) >= 4
-
-
-def _enough(grids: list[Grid], kind: str, levels: int | None) -> list[Grid]:
-    if not _is_enough(grids):
-        raise InputError(
-            f'only {sum(map(len, grids))} marks of a target of the kind "{kind}" were found, and it takes '
-            f'{FEWEST_MARKS} in three rows and columns. Check "kind", and that the target is lit and in focus.'
-        )
-    if kind == "dots" and levels == 2 and len(grids) == 1:
-        raise InputError('no second level of dots was found amid the first. Check the image, or write "levels: 1".')
-    return grids
 
 
 def _marks(grid: Grid, pitch: float, z: float, image: int, placed: bool, level: int) -> xr.Dataset:

@@ -24,6 +24,10 @@ class Spots:
     outline: np.ndarray  # [n, 2, 2], the second moments of a dot, which show how the target is foreshortened there
     tone: np.ndarray  # [n, 2]; opposite for neighbouring corners of a checkerboard, and zero for dots
 
+    def enlarged(self, factor: int) -> "Spots":
+        """From a `shrunk` image to the whole one."""
+        return Spots((self.pixels + 0.5) * factor - 0.5, self.outline * factor**2, self.tone)
+
     @cached_property
     def tree(self) -> KDTree:
         return KDTree(self.pixels)
@@ -31,6 +35,12 @@ class Spots:
     @cached_property
     def area(self) -> np.ndarray:
         return 4 * np.pi * np.sqrt(np.linalg.det(self.outline))
+
+
+def shrunk(image: np.ndarray, factor: int) -> np.ndarray:
+    """The means of blocks of pixels."""
+    rows, columns = (size // factor for size in image.shape)
+    return image[: rows * factor, : columns * factor].reshape(rows, factor, columns, factor).mean((1, 3))
 
 
 class SmoothMap:
@@ -67,6 +77,11 @@ class Grid:
 
     def turned(self, turn: np.ndarray) -> "Grid":
         return replace(self, places=self.places @ turn)
+
+    @property
+    def roughness(self) -> float:
+        """By what share of a cell the marks typically miss a smooth lattice."""
+        return float(np.median(np.hypot(*(self.places - self.to_places(self.pixels)).T)))
 
     def without_strays(self) -> "Grid":
         """Less the specks that stand in for a missing mark, well off its place."""
@@ -127,7 +142,8 @@ def largest_lattice(spots: Spots) -> Numbered:
             continue
         numbered = grown(spots, seed, cell)
         seeds += 1
-        if links(numbered) >= len(numbered):  # or it has grown by leaps alone, from a seed that is no mark
+        # From a seed that is no mark it grows by leaps alone, and among specks it wanders.
+        if links(numbered) >= len(numbered) > 0 and grid_of(spots, numbered).roughness < 0.12:
             tried[list(numbered.values())] = True
             best = max(best, numbered, key=links)
         if seeds == _SEEDS or len(best) > 0.6 * len(order):

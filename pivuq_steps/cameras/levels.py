@@ -1,9 +1,12 @@
 """Telling the two levels of a dotted plate apart. The dots of one lie amid those of the other."""
 
+import warnings
+
 import numpy as np
 
-from pivuq_steps.cameras.dots import centred, dot_lattice
+from pivuq_steps.cameras.dots import centred, dot_lattice, step_products
 from pivuq_steps.cameras.lattice import Grid, Numbered, Spots, grid_of, grown
+from pivuq_steps.errors import DoubtfulResult
 
 _DIAGONALS = np.array([[1, 1], [1, -1]])
 
@@ -14,17 +17,30 @@ def dot_levels(image: np.ndarray, levels: int | None) -> list[Grid]:
     if len(numbered) < 6:
         return [grid_of(spots, numbered)]
     first = centred(bright, spots, numbered)
-    if levels == 1 or len(first) < 6:
+    if len(first) < 6:
         return [first]
-    second = _amid(spots, numbered, bright)
+    second = None if levels == 1 else _amid(spots, numbered, bright)
     # Seen head-on, both levels form one lattice along the diagonals.
-    if second is None and (levels == 2 or _alternates(first)):
+    if second is None and (levels == 2 or (levels is None and _alternates(first))):
         middle = first.nearest(first.pixels.mean(0))
         cell = _DIAGONALS @ first.cell(first.places[[middle]])[0]
-        numbered = grown(spots, int(spots.tree.query(first.pixels[middle])[1]), cell)
-        if len(numbered) >= 4 and (second := _amid(spots, numbered, bright)) is not None:
-            first = centred(bright, spots, numbered)
+        half = grown(spots, int(spots.tree.query(first.pixels[middle])[1]), cell)
+        if len(half) >= 4 and (second := _amid(spots, half, bright)) is not None:
+            first, numbered = centred(bright, spots, half), half
+    _check_square(spots, numbered)
     return [first] if second is None else [first, second]
+
+
+def _check_square(spots: Spots, numbered: Numbered) -> None:
+    """Any view squeezes the dots as it does their lattice. Small dots do not show it, since blur rounds them."""
+    least, most = np.linalg.eigvalsh(step_products(spots, numbered))
+    if np.median(spots.area[list(numbered.values())]) > 80 and most > 1.3**2 * least:
+        warnings.warn(
+            "by the shape of the dots, their lattice is not square, and if so the calibration is wrong. "
+            'For a hexagonal target, or one with two pitches, give a table of "points".',
+            DoubtfulResult,
+            stacklevel=5,
+        )
 
 
 def _amid(spots: Spots, numbered: Numbered, bright: np.ndarray) -> Grid | None:

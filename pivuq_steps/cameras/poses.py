@@ -10,7 +10,7 @@ from pivuq_steps.cameras.models import projection_matrix
 def spans_depth(points: np.ndarray) -> bool:
     """Whether scaled points [3, n] lie in more than one plane."""
     spreads = np.linalg.svd(points - points.mean(1, keepdims=True), compute_uv=False)
-    return bool(spreads[2] > 1e-4 * spreads[0])
+    return bool(spreads[2] > 5e-4 * spreads[0])
 
 
 def first_guess(seen: Sightings, behind: bool) -> tuple[np.ndarray, np.ndarray]:

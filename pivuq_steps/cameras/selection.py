@@ -12,6 +12,7 @@ from pivuq_steps.errors import InputError
 # A mark is rejected beyond this many medians of the left-out distances. That is 5.3 sigma of Gaussian scatter: a choice
 # that keeps the poorer marks of a blurred corner.
 _OUTLYING = 4.5
+_HARMLESS = 0.15  # px; a mark that misses by less is kept, however good the others are
 _HIGHEST_DEGREE = 6
 
 
@@ -52,7 +53,7 @@ def _without_outliers(
     for _ in range(5):
         distance = np.hypot(*replace(fit, seen=seen).residuals)
         left_out = np.hypot(*fit.left_out)
-        limit = max(_OUTLYING * np.median(left_out), 0.05 * pixel)
+        limit = max(_OUTLYING * np.median(left_out), _HARMLESS * pixel)
         # Between the two residuals lies the studentised one, which does not blame a mark for standing at the rim.
         distance[used] = np.sqrt(distance[used] * left_out)
         kept = distance <= limit
