@@ -43,9 +43,14 @@ def _saddles(image: np.ndarray) -> Spots:
 def _along_edges(image: np.ndarray, grid: Grid) -> Grid:
     """In a sheared view, the nearest corner of the other tone can be a knight's move away, across two squares."""
 
+    at = dict(zip(grid.places @ [1, 1j], grid.pixels @ [1, 1j], strict=True))
+
     def unevenness(step: np.ndarray) -> float:
-        early, late = (_sampled(image, grid.to_pixels(grid.places + part * step) @ [1, 1j]) for part in (0.25, 0.75))
-        return float(np.abs(early - late).mean())
+        move = complex(*step)
+        if not (pairs := [(pixel, at[place + move]) for place, pixel in at.items() if place + move in at]):
+            return np.inf
+        start, end = np.array(pairs).T
+        return float(np.median(_sampled(image, np.linspace(start, end, 8)).std(0)))
 
     basis = np.array(sorted(_ODD_STEPS, key=unevenness)[:2])
     return grid.turned(np.round(np.linalg.inv(basis))) if abs(round(np.linalg.det(basis))) == 1 else grid

@@ -24,7 +24,8 @@ def dot_lattice(image: np.ndarray) -> tuple[Spots, Numbered, np.ndarray]:
 
 
 def _best_try(image: np.ndarray) -> tuple[Spots, Numbered, int]:
-    tries = sorted(_spots(image), key=lambda found: -len(found[0].pixels))
+    """Of equally good tries the first, since a small neighbourhood can break up large dots."""
+    tries = list(_spots(image))
     numbered: Numbered = {}
     spots, sign = tries[0]
     for other, other_sign in tries:

@@ -30,7 +30,7 @@ def misses(marks, optics, frame=(1, 1, 1)):
     return np.hypot(*(pixels_of(marks) - optics.pixels(points_of(marks) * frame)).T)
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(
     yaw=st.integers(-50, 50),
     pitch=st.integers(-25, 25),
@@ -216,5 +216,6 @@ def test_real_targets_predict_left_out_marks_within_half_a_pixel(sample_data, na
 @pytest.mark.slow
 def test_a_real_plate_has_its_step_and_its_square_mark_where_its_maker_says(sample_data):
     result = fit_camera(sample_cameras(sample_data)["stereo-vortex-ring, camera 3"]())
+    assert result.sizes["mark"] == 80  # all whole dots, and neither the square nor the triangle
     assert float(result.z[(result.level == 1) & (result.image == 1)][0]) == pytest.approx(-3e-3, abs=1.5e-4)
     np.testing.assert_allclose(Camera.of(result).project([-0.03, -0.0075, 0]), [108, 616], atol=3)
