@@ -70,8 +70,9 @@ def rendered(rng: np.random.Generator) -> Rows:
         ("dots at 45° through the wall of a water tank", wall, _PLANES, {}),
         ("dots through a lens of 90°", replace(wide, scheimpflug=0, distortion=-0.2), _PLANES, {}),
     ]
-    for name, optics, planes, target in scenes:
-        results, scores, target = [], [], {"kind": "dots", "pitch": 5e-3} | target
+    for name, optics, planes, changes in scenes:
+        target: dict[str, Any] = {"kind": "dots", "pitch": 5e-3} | changes
+        results, scores = [], []
         for _ in range(12):
             own = _jostled(optics, rng)
             images = [render_target(own, z, noise=5.4, seed=int(rng.integers(1 << 30)), **target) for z in planes]
