@@ -22,13 +22,13 @@ from pivuq_steps.compiled.lanes import (
     store_at,
 )
 from pivuq_steps.displacement.outliers import filled
-from pivuq_steps.displacement.separable import filtered, parts
+from pivuq_steps.displacement.separable import parts
 from pivuq_steps.displacement.windows import Grid
 
 _TAPS = 8
 _REACH = _TAPS // 2
 _SPAN = _TAPS + 1  # of the taps of neighbouring pixels, whose shifts may lie on either side of a whole number
-_PAD = _REACH + 2  # two rows more, into which lanes may reach whose pixels are outside the image
+_PAD = 2 * _REACH  # room for the taps, and around those for the pixels that fill a mask
 _RIM = 2  # px; closer to an edge or a mask, the taps that reach beyond it spoil the interpolation
 _PHASES = 2048  # positions are rounded to 1/2048 px, so that rounding errors do not decide what is inside
 _FAR = 1e6  # px; outside any image
@@ -114,14 +114,29 @@ def _tap_polynomials() -> np.ndarray:
 def _extend(image: np.ndarray) -> np.ndarray:
     """Replace NaN by the mean of the known pixels nearby, so that a mask does not ring. Gives them and their rim."""
     unknown = np.isnan(image)
-    np.copyto(image, 0, where=unknown)
-    box = np.ones(2 * _REACH + 1)
-    total, count = filtered(image, box, box), filtered(~unknown, box, box)
-    np.divide(total, np.maximum(count, 1, out=count), out=image, where=unknown)
+    _fill_from_around(image, unknown.view(np.uint8))
+    for rows in (image[: _REACH + 1], image[-_REACH - 1 :]):
+        rows[:] = 0  # no tap reaches so far, but for those that are zero
     for lines in [unknown, unknown.T] * _RIM:
         lines[1:] |= lines[:-1]
         lines[:-1] |= lines[1:]
     return unknown.view(np.uint8)
+
+
+@kernel
+def _fill_from_around(image: np.ndarray, unknown: np.ndarray) -> None:
+    """With the mean of the known pixels among 9 × 9, in all rows but the outermost five."""
+    pixels, masked, stride = start_of(image), start_of(unknown), image.shape[1]
+    for at in range((_REACH + 1) * stride, image.size - (_REACH + 1) * stride, LANES):
+        if any_above(load_at(masked, at), 0):
+            total = count = same(0)
+            for j in range(-_REACH, _REACH + 1):
+                in_row = missing = same(0)
+                for there in range(at + j * stride - _REACH, at + j * stride + _REACH + 1):
+                    in_row = in_row + if_above(load_at(masked, there), 0, 0, load_at(pixels, there))
+                    missing = missing + load_at(masked, there)
+                total, count = total + in_row, count + (2 * _REACH + 1 - missing)
+            store_at(pixels, at, if_above(load_at(masked, at), 0, total / max(count, 1), load_at(pixels, at)))
 
 
 @kernel

@@ -5,6 +5,7 @@ import platform
 import shutil
 import warnings
 from collections.abc import Iterable, Mapping
+from functools import cache
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -24,8 +25,9 @@ _SLAB_VALUES = 1 << 20  # the pairs of a chunk, times the vectors of a field
 
 def write_store(dataset: xr.Dataset, path: Path, settings: Mapping[str, Any]) -> None:
     """Compute `dataset` into a store, which appears at `path` only when it is whole."""
-    # What has no pairs is small, and dask would spend longer on its many variables than on computing them.
-    in_chunks = "pair" in dataset.dims and any(variable.chunks for variable in dataset.variables.values())
+    # With no pairs or a single slab, dask would spend longer on the variables' tiles than on computing them.
+    lazy = any(variable.chunks for variable in dataset.variables.values())
+    in_chunks = lazy and "pair" in dataset.dims and ("row" in dataset.dims or dataset.sizes["pair"] > slab(dataset))
     write_slabs([dataset.chunk(_chunks(dataset)) if in_chunks else dataset.compute()], path, settings)
 
 
@@ -72,6 +74,7 @@ def open_store(path: Path) -> xr.Dataset:
     return dataset
 
 
+@cache
 def _versions() -> dict[str, str]:
     return {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
 

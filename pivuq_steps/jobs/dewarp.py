@@ -8,7 +8,7 @@ from pivuq_steps.jobs.job import Job
 
 
 def run(job: Job) -> None:
-    images, displacement = images_of(job), job.open("displacement").persist().chunk(pair=1)
+    images, displacement = images_of(job), job.pair_by_pair("displacement")
     if crop := crop_of(displacement):
         images, displacement = crop.of_images(images), crop.of_vectors(displacement)
     job.write(dewarp(images, displacement, **job.settings))

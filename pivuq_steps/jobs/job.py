@@ -68,6 +68,10 @@ class Job:
         """A small input store in memory, or None if this job has no input of that name."""
         return self.open_unchunked(self.inputs[name]).load() if name in self.inputs else None
 
+    def pair_by_pair(self, name: str) -> xr.Dataset:
+        """A batch's vectors in memory, in the chunks that its images have."""
+        return self.open_unchunked(self.inputs[name]).load().chunk(pair=1)
+
     def open_path(self, path: str, *, pairs: int | None = None) -> xr.Dataset:
         dataset = self.open_unchunked(path)
         return dataset.chunk({"pair": pairs or slab(dataset)} if "pair" in dataset.dims else -1)

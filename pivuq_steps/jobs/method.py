@@ -7,7 +7,7 @@ from pivuq_steps.uncertainty.methods import method
 
 def run(job: Job) -> None:
     calibration = job.load("calibration")
-    displacement = job.open("displacement").persist().chunk(pair=1)
+    displacement = job.pair_by_pair("displacement")
     if crop := crop_of(displacement):  # the dewarped images are cropped already
         displacement = crop.of_vectors(displacement)
     sigmas = method(job.rule)(job.open("dewarped", pairs=1), displacement, calibration, **job.settings)

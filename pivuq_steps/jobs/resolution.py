@@ -7,8 +7,8 @@ from pivuq_steps.resolution.steps import resolution_error
 
 
 def run(job: Job) -> None:
-    displacement = job.open("displacement").persist().chunk(pair=1)
-    random = job.open("random").persist().chunk(pair=1) if "random" in job.inputs else None
+    displacement = job.pair_by_pair("displacement")
+    random = job.pair_by_pair("random") if "random" in job.inputs else None
     if crop := crop_of(displacement):
         inside = crop.of_images(images_of(job)), crop.of_vectors(displacement)
         job.write(crop.undone(resolution_error(*inside, None if random is None else crop.of_vectors(random))))

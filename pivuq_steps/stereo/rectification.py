@@ -46,7 +46,7 @@ def rectify(images: xr.Dataset, mapping: xr.Dataset, view: str) -> xr.Dataset:
 
     def on_pair(pair: np.ndarray) -> tuple[np.ndarray]:
         # Darkness is told by its white noise, which the mapping would smooth.
-        return (np.array([resampled(frame, places) for frame in without_darkness(pair)]),)
+        return (resampled(without_darkness(pair), places),)
 
     mapped = ("frame", "mapped_row", "mapped_column")
     sizes = dict(zip(mapped[1:], places.shape[1:], strict=True))

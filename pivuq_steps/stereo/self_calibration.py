@@ -79,7 +79,7 @@ class Views:
     def _textures(self, sheet: Sheet, instants: int | None = None) -> Textures:
         places = (self.raster.in_camera(camera, sheet)[:, ::-1].copy() for camera in self.cameras)
         views = zip(self.frames, places, strict=True)
-        return Textures.of(np.array([[resampled(frame, at) for frame in frames[:instants]] for frames, at in views]))
+        return Textures.of(np.array([resampled(frames[:instants], at) for frames, at in views]))
 
     def _parallax(self, sheet: Sheet, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return parallax(self.cameras, sheet.points(x, y), sheet)
