@@ -1,8 +1,10 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.ready
+PEERS_PYTHON ?= python3.12
+PEERS := .venv-peers/bin
 
-.PHONY: demo test quick lint docs figures benchmarks schema graph pins oldest
+.PHONY: demo test quick lint docs figures peers benchmarks schema graph pins oldest
 
 demo: $(READY)
 	$(BIN)/pivuq demo pivuq-demo
@@ -29,9 +31,11 @@ figures: $(READY) .venv/.dev
 	$(BIN)/pivuq demo pivuq-demo
 	$(BIN)/python -m docs.figures.report pivuq-demo
 
-benchmarks: $(READY) .venv/.dev
-	$(BIN)/pip install --quiet --no-deps -r envs/peers.txt
-	$(BIN)/python -m benchmarks.speed
+peers: .venv-peers/.ready
+
+benchmarks: $(READY) .venv/.dev peers
+	$(PEERS)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.limits
 	$(BIN)/python -m benchmarks.first_result
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.accuracy
@@ -41,7 +45,7 @@ benchmarks: $(READY) .venv/.dev
 	$(BIN)/python -m benchmarks.ensemble
 	$(BIN)/python -m benchmarks.methods
 	$(BIN)/python -m benchmarks.resolution
-	$(BIN)/python -m benchmarks.windows
+	$(PEERS)/python -m benchmarks.windows
 	$(BIN)/python -m benchmarks.multi_dt
 	$(BIN)/python -m benchmarks.bos
 	$(BIN)/python -m benchmarks.cameras
@@ -76,4 +80,11 @@ $(READY): pyproject.toml envs/requirements.txt
 
 .venv/.dev: envs/requirements-dev.txt | $(READY)
 	$(BIN)/pip install --quiet -r envs/requirements-dev.txt
+	touch $@
+
+.venv-peers/.ready: envs/requirements-dev.txt envs/peers.txt
+	@$(PEERS_PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 12))' || { echo "PIVtools needs Python 3.12: make PEERS_PYTHON=..."; exit 1; }
+	$(PEERS_PYTHON) -m venv .venv-peers
+	$(PEERS)/pip install --quiet -r envs/requirements-dev.txt
+	$(PEERS)/pip install --quiet --no-deps -r envs/peers.txt --editable .
 	touch $@

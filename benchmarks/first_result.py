@@ -19,11 +19,11 @@ from benchmarks.tables import Rows, print_tables
 
 FIRST_RELEASE = "bf62d58"
 _CHECKOUT = Path(__file__).parents[1]
-_ROUNDS = 3
+_ROUNDS = 2
 
 
 def first_result(_: np.random.Generator) -> Rows:
-    """From the campaign file of tip-vortex to its report on two cores: the median of interleaved rounds"""
+    """From the campaign file of tip-vortex to its report on two cores: the mean of interleaved rounds"""
     if "PIVUQ_SAMPLE_DATA" not in os.environ:
         sys.exit("Set PIVUQ_SAMPLE_DATA to the folder of public sample recordings.")
     images = Path(os.environ["PIVUQ_SAMPLE_DATA"]).absolute() / "tip-vortex"
@@ -34,7 +34,7 @@ def first_result(_: np.random.Generator) -> Rows:
             archive.extractall(folder / "release", filter="data")
         (folder / "campaign.yaml").write_text(json.dumps({"cases": {"vortex": {"images": str(images)}}}))
         rounds = [[_seconds(home, folder) for home in (folder / "release", _CHECKOUT)] for _ in range(_ROUNDS + 1)]
-    before, now = np.median(rounds[1:], axis=0)  # the first round compiles
+    before, now = np.mean(rounds[1:], axis=0)  # the first round compiles
     yield [f"seconds at {FIRST_RELEASE}", "now", "ratio"]
     yield [f"{before:.1f}", f"{now:.1f}", f"{now / before:.2f}"]
 

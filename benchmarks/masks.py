@@ -79,9 +79,9 @@ def score(obstacle: Obstacle, flow: Flow, scene: Scene = SCENE, window: int = 32
 def roi_seconds() -> None:
     """Whole runs on one core, with all stages but the report. The first compiles the kernels."""
     print("| run | CPU seconds |\n| --- | --- |")
-    quarter = ", roi: {x: [256, 767], y: [256, 767]}"
+    quarter = "\n    roi: {x: [256, 767], y: [256, 767]}"
     for name, pairs, roi in (("", 1, ""), ("40 pairs of 1024 px", 40, ""), ("a quarter of them as roi", 40, quarter)):
-        with campaign(pairs, 1024 if name else 128) as file:
+        with campaign(pairs, 1024 if name else 128, {"methods": "correlation_statistics"}) as file:
             file.write_text(file.read_text().replace("images: data", "images: data" + roi) + "\nreport: false")
             cost = run(file, "--cores", 1)
         if name:

@@ -9,10 +9,11 @@ import numpy as np
 import xarray as xr
 
 import pivuq_steps as steps
-from benchmarks.runs import campaign, cpu_seconds, full_run, pair, python, run
+from benchmarks.runs import UNCERTAINTIES, campaign, cpu_seconds, full_run, pair, python, run
 from benchmarks.tables import Rows, print_tables
 from pivuq_steps.datasets.labels import pairs_dataset
 from pivuq_steps.io.stores import write_store
+from pivuq_steps.uncertainty.methods import METHODS
 
 _STATISTICS_JOB = """
 import sys
@@ -39,10 +40,23 @@ def length(_: np.random.Generator) -> Rows:
 
 
 def cores(_: np.random.Generator) -> Rows:
-    """Whole runs of 200 pairs of 1024² px"""
-    one, two = (full_run(200, 1024, cores=count).wall for count in (1, 2))
-    yield ["seconds on one core", "on two", "ratio"]
-    yield [f"{one:.0f}", f"{two:.0f}", f"{one / two:.2f}"]
+    """Seconds on the clock for whole runs of 1024² pairs"""
+    yield ["pairs", "one core", "two", "ratio"]
+    few, many = (np.array([full_run(pairs, 1024, cores=count).wall for count in (1, 2)]) for pairs in (100, 400))
+    for name, (one, two) in {"100": few, "400": many, "the 300 added": many - few}.items():
+        yield [name, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]
+
+
+def stereo(_: np.random.Generator) -> Rows:
+    """CPU seconds that a pair adds, from runs of 50 and 150 pairs. Each camera has 1024² px, and looks from 35°."""
+    yield ["uncertainty", "planar", "stereo", "ratio"]
+    for name, uncertainty in UNCERTAINTIES.items():
+        few, many = (
+            np.array([full_run(pairs, 1024, 1, uncertainty, stereo=both).cpu for both in (False, True)])
+            for pairs in (50, 150)
+        )
+        planar, both = (many - few) / 100
+        yield [name, f"{planar:.3f}", f"{both:.3f}", f"{both / planar:.2f}"]
 
 
 def size(_: np.random.Generator) -> Rows:
@@ -63,8 +77,7 @@ def size(_: np.random.Generator) -> Rows:
 def memory(_: np.random.Generator) -> Rows:
     """The largest process"""
     yield ["work", "seconds", "peak memory, MB"]
-    every_method = "[correlation_statistics, snr, moment_of_correlation, image_matching]"
-    with campaign(4, 5000, every_method) as file:
+    with campaign(4, 5000, {"methods": METHODS}) as file:
         cost = run(file, "--cores", 1)
     yield ["a run of four 25 Mpx pairs with every method, one core", f"{cost.wall:.0f}", f"{cost.memory:.0f}"]
     with tempfile.TemporaryDirectory() as folder:
@@ -90,4 +103,4 @@ def planning(_: np.random.Generator) -> Rows:
 
 
 if __name__ == "__main__":
-    print_tables([length, cores, size, memory, planning], __doc__)
+    print_tables([length, cores, stereo, size, memory, planning], __doc__)

@@ -80,7 +80,7 @@ class Ladder:
     def distance(self, index: int, finer: int) -> np.ndarray:
         """The squared distances of one rung's measured vectors from the field of a `finer` rung."""
         own, other = self.rungs[index].vectors, self.rungs[finer].vectors
-        there = np.array([other.grid.resample(component, own.grid) for component in other.field])
+        there = other.grid.resample(other.field, own.grid)
         return (own.field - there)[:, inner(own) & _at(own.grid, other.valid, other.grid)] ** 2
 
     def whole_variance(self, index: int) -> np.ndarray:
@@ -114,11 +114,11 @@ class Ladder:
         The correlation at lags of ±1 px still tells in which direction the last rung errs.
         """
         last, grid = self.rungs[-1].vectors, self._grid(_FINEST_REFERENCE)
-        field = np.array([last.grid.resample(component, grid) for component in last.field])
+        field = last.grid.resample(last.field, grid)
         offset = peak_sums(self._passes.dewarped(field, grid), grid).offset
         near = (np.abs(offset) < LARGEST_RESIDUAL).all(axis=0)
-        means = np.array([grid.average(component) for component in field]) + np.where(near, offset, 0)
-        return Vectors(np.array([restored(component, grid) for component in means]), near, near, grid)
+        means = grid.average(field) + np.where(near, offset, 0)
+        return Vectors(restored(means, grid), near, near, grid)
 
 
 def inner(vectors: Vectors) -> np.ndarray:

@@ -52,11 +52,9 @@ def _noise_gain(grid: Grid) -> np.ndarray:
 
 def restored_variance(variance: np.ndarray, known: np.ndarray, grid: Grid) -> np.ndarray:
     """The variance of each restored vector, from that of the `known` window means, weighted by F's squared taps."""
-
-    def spread(values: np.ndarray) -> np.ndarray:
-        return np.sum([weight * separable(down, across, values) for weight, down, across in _squared_taps(grid)], 0)
-
-    return _noise_gain(grid) * spread(np.where(known, variance, 0)) / spread(known.astype(float))
+    maps = np.array([np.where(known, variance, 0), known], np.float32)
+    total, count = np.sum([weight * separable(down, across, maps) for weight, down, across in _squared_taps(grid)], 0)
+    return _noise_gain(grid) * total / count
 
 
 @lru_cache(maxsize=16)

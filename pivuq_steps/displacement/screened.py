@@ -13,7 +13,8 @@ def without_identical(images: xr.Dataset) -> xr.Dataset:
 
 
 def _blanked(pairs: np.ndarray) -> np.ndarray:
-    same = [not (np.abs(a - b) > 0).any() for a, b in pairs]
+    # A few rows settle it for nearly every pair.
+    same = [not any((np.abs(a[::step] - b[::step]) > 0).any() for step in (64, 1)) for a, b in pairs]
     return np.where(np.reshape(same, (-1, 1, 1, 1)), np.float32(np.nan), pairs) if any(same) else pairs
 
 

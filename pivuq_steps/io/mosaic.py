@@ -18,17 +18,20 @@ def has_mosaic(frame: np.ndarray) -> bool:
     top, left = (frame.shape[0] - rows * _TILE) // 2, (frame.shape[1] - columns * _TILE) // 2
     middle = frame[top : top + rows * _TILE, left : left + columns * _TILE]
     tiles = middle.reshape(rows, _TILE, columns, _TILE).swapaxes(1, 2).reshape(-1, _TILE, _TILE)
-    tiles = tiles[tiles.std(axis=(1, 2)) > 0]
-    if len(tiles) < _FEWEST_TILES:
+    tiles = tiles - tiles.mean(axis=(1, 2), keepdims=True)
+    spread = np.sqrt(np.einsum("nij,nij->n", tiles, tiles)) / _TILE
+    if (varied := spread > 0).sum() < _FEWEST_TILES:
         return False
-    tiles = (tiles - tiles.mean(axis=(1, 2), keepdims=True)) / tiles.std(axis=(1, 2), keepdims=True)
     taper = np.hanning(_TILE) / np.hanning(_TILE).sum()  # or a plain gradient would count
-    alternating = taper * (-1) ** np.arange(_TILE)
-    patterns = np.array([alternating @ tiles @ taper, taper @ tiles @ alternating, alternating @ tiles @ alternating])
-    strength, error = np.abs(patterns.mean(axis=1)), patterns.std(axis=1, ddof=1) / np.sqrt(len(tiles))
+    both = np.array([taper, taper * (-1) ** np.arange(_TILE)], tiles.dtype)
+    patterns = (both @ (tiles @ both.T)).reshape(-1, 4)[varied, 1:].T / spread[varied]
+    strength, error = np.abs(patterns.mean(axis=1)), patterns.std(axis=1, ddof=1) / np.sqrt(varied.sum())
+    if not (significant := strength > _SIGNIFICANCE * error).any():
+        return False
+    tiles = tiles[varied] / spread[varied, None, None]
     contrasts = [tiles[:, *site].std(axis=(1, 2)).mean() for site in _SITES]
     strong = (2 * strength > _LEVEL) | (max(contrasts) > _GAIN * min(contrasts))
-    return bool((strong & (strength > _SIGNIFICANCE * error)).any())
+    return bool((strong & significant).any())
 
 
 def balanced(frame: np.ndarray) -> np.ndarray:

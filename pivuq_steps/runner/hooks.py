@@ -3,6 +3,7 @@
 import os
 import shlex
 import sys
+import threading
 from collections.abc import Callable
 from functools import cache, wraps
 from pathlib import Path
@@ -11,6 +12,7 @@ from urllib.parse import unquote
 
 from snakemake.dag import DAG
 from snakemake.jobs import GroupJob, Job
+from snakemake.scheduling.job_scheduler import JobScheduler
 from snakemake.settings.enums import RerunTrigger
 from snakemake_interface_executor_plugins.executors.real import RealExecutor
 
@@ -33,6 +35,8 @@ def _install() -> None:
     _wrap(GroupJob, "get_target_spec", _with_commas_escaped)
     _wrap(DAG, "init", _with_commas_restored)
     _wrap(RealExecutor, "format_job_exec", _with_python_quoted)
+    if hasattr(JobScheduler, "_schedule_reevalutation"):  # so spelt; it only costs time, so a new name stops nothing
+        _wrap(JobScheduler, "_schedule_reevalutation", _with_one_timer)
 
 
 def _wrap(owner: type, name: str, wrapper: Callable[..., Any]) -> None:
@@ -105,3 +109,14 @@ def _with_python_quoted(format_job_exec: Callable[..., str], executor: Any, job:
     """A cluster's job is a shell command, in which Snakemake leaves a space in Python's path bare."""
     start = " -m snakemake "
     return format_job_exec(executor, job).replace(sys.executable + start, shlex.quote(sys.executable) + start)
+
+
+def _with_one_timer(_: Callable[..., None], scheduler: Any, delay: float) -> None:
+    """Each round of the scheduler sets a timer for another round, and each finished job starts one more such chain.
+
+    Their cost would grow with the square of a run's length.
+    """
+    if earlier := getattr(scheduler, "next_round", None):
+        earlier.cancel()
+    scheduler.next_round = threading.Timer(delay, scheduler._open_jobs.release)
+    scheduler.next_round.start()

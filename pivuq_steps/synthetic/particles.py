@@ -109,8 +109,8 @@ def photographed(particles: Particles, scene: Scene, rng: np.random.Generator) -
 def render_analogue_pair(flow: Flow, scene: Scene, rng: np.random.Generator) -> np.ndarray:
     """Like `render_pair` but several times as fast: the frames are not rounded, and the shot noise is Gaussian."""
     particles = scatter_particles(flow, scene, rng)
-    lit = particles.brightness.max(axis=0) > _DARK * scene.peak
-    light = _light(Particles(*(values[..., lit] for values in particles)), scene).astype(np.float32)
+    lit = np.flatnonzero(particles.brightness.max(axis=0) > _DARK * scene.peak)
+    light = _light(Particles(*(values.take(lit, axis=-1) for values in particles)), scene).astype(np.float32)
     variance = np.float32(scene.read_noise**2) + light / np.float32(scene.electrons_per_count or np.inf)
     return light + np.float32(scene.offset) + np.sqrt(variance) * rng.standard_normal(light.shape, np.float32)
 
