@@ -1,6 +1,7 @@
 """How time and memory grow with a campaign. The clock counts here, so keep the machine idle."""
 
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
 
@@ -26,6 +27,15 @@ folder = Path(sys.argv[1])
 with computing(2, 2, None):
     statistics.run(job.Job("statistics", {}, {"fields": folder / "fields"}, {}, folder / "out", folder / "log"))
 """
+_EVALUATIONS = """
+from pivuq_steps.runner.process import prepare
+prepare(distributed=False)
+import pivuq_steps as steps
+from benchmarks.runs import pair
+from pivuq_steps.datasets.labels import pairs_dataset
+for _ in range(80):
+    steps.evaluate(pairs_dataset(pair(1024)[None]))
+"""
 
 
 def length(_: np.random.Generator) -> Rows:
@@ -45,6 +55,10 @@ def cores(_: np.random.Generator) -> Rows:
     few, many = (np.array([full_run(pairs, 1024, cores=count).wall for count in (1, 2)]) for pairs in (100, 400))
     for name, (one, two) in {"100": few, "400": many, "the 300 added": many - few}.items():
         yield [name, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]
+    # What the machine allows: its cores may share caches, or be two threads of one.
+    with ThreadPoolExecutor(2) as pool:
+        one, two = (max(cost.wall for cost in pool.map(python, ["-c"] * n, [_EVALUATIONS] * n)) for n in (1, 2))
+    yield ["two separate processes that only evaluate", f"{2 * one:.1f}", f"{two:.1f}", f"{2 * one / two:.2f}"]
 
 
 def stereo(_: np.random.Generator) -> Rows:

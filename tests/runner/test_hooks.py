@@ -1,6 +1,7 @@
 import threading
 from types import SimpleNamespace
 
+import snakemake.api  # noqa: F401  Snakemake's modules load only in this order
 from snakemake.scheduling.job_scheduler import JobScheduler
 
 from pivuq_steps.runner.hooks import adapt_snakemake
