@@ -78,7 +78,7 @@ def diagnose(
         {
             "outlier_share": labelled(_ratio(replaced, present), "share of the vectors that were replaced", "1"),
             "no_sigma_share": labelled(lacking, "share of the measured vectors that have no sigma", "1"),
-            "peak_locking": labelled(_peak_locking(displacement), "1 - rarest / commonest sub-pixel displacement", "1"),
+            "peak_locking": labelled(peak_locking(displacement), "1 - rarest / commonest sub-pixel displacement", "1"),
             "saturation": saturation(images),
             "static_share": labelled(static, "share of the images' fine contrast that stands still", "1"),
             "unlit_share": labelled(unlit, "share of the unmasked image that shows no particles", "1"),
@@ -111,7 +111,7 @@ def _saturation(pair: np.ndarray) -> tuple[np.ndarray]:
     return (np.array(count / pixels.size if 10 < count < pixels.size / 2 else 0.0),)
 
 
-def _peak_locking(displacement: xr.Dataset) -> xr.DataArray:
+def peak_locking(displacement: xr.Dataset) -> xr.DataArray:
     """From the ripple of period one in the displacements' histogram, wherever that is otherwise even.
 
     It is NaN if the flow spans too few pixels, since a steady displacement looks just like a locked one.

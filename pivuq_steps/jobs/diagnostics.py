@@ -1,10 +1,11 @@
 """The diagnostics of a case, and the advice that follows from them."""
 
 from pivuq_steps.calibration.advice import advice
-from pivuq_steps.calibration.diagnostics import diagnose, saturation
+from pivuq_steps.calibration.diagnostics import diagnose, peak_locking, saturation
 from pivuq_steps.ensemble.results import with_static_share
 from pivuq_steps.jobs.images import prepared, raw_images_of
 from pivuq_steps.jobs.job import Job
+from pivuq_steps.stereo.sensor import on_sensor
 
 
 def run(job: Job) -> None:
@@ -21,6 +22,11 @@ def run(job: Job) -> None:
     )
     if summed and images is not None:
         found = with_static_share(found, images, displacement)
+    if "mapping" in job.inputs:
+        shifts = on_sensor(
+            displacement, job.open_unchunked(job.inputs["mapping"]), job.params["layout"]["view"]["camera"]
+        )
+        found = found.assign(peak_locking=peak_locking(shifts).assign_attrs(found.peak_locking.attrs))
     found = found.assign(saturation=saturation(raw)).compute()
     messages = advice(found, calibration, imported=displacement.source == "imported", **job.settings)
     job.write(found.assign_attrs(advice="\n".join(messages)))

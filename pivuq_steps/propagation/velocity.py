@@ -85,9 +85,7 @@ def velocity(
     if resolution is not None:
         fields = _with_resolution(fields, resolution, factor, float(dt or 1))
     if (bias := locking_bias(displacement, calibration)) is not None:
-        for name, signed in (("u", bias.bias_dx * factor), ("v", bias.bias_dy * -factor)):
-            fields = with_parts(fields, name, bias=abs(signed))
-            fields[f"bias_{name}"] = labelled(signed, f"bias of {name} from peak locking", units)
+        fields = with_bias(fields, u=bias.bias_dx * factor, v=bias.bias_dy * -factor)
     fields.attrs = {name: float(value) for name, value in (("scale", scale), ("dt", dt)) if value and value != 1}
     fields.attrs |= setup
     for name in "uvw"[: len(parts)]:
@@ -102,6 +100,14 @@ def velocity(
         coordinate("x", x * (scale or 1), "position to the right", length)
         | coordinate("y", y * (scale or 1), "position upward", length)
     )
+
+
+def with_bias(fields: xr.Dataset, **biases: xr.DataArray) -> xr.Dataset:
+    """Add each component's signed bias from peak locking, and the part of its uncertainty that follows."""
+    for name, bias in biases.items():
+        fields = with_parts(fields, name, bias=abs(bias))
+        fields[f"bias_{name}"] = labelled(bias, f"bias of {name} from peak locking", fields[name].units)
+    return fields
 
 
 def _relative_sigmas(values: tuple[float | None, ...], sigmas: tuple[float, ...]) -> dict[str, float]:

@@ -12,6 +12,7 @@ from pivuq_steps.datasets.per_pair import per_pair
 from pivuq_steps.propagation.budget import with_parts
 from pivuq_steps.propagation.calibration_errors import at_vectors
 from pivuq_steps.propagation.units import velocity_unit
+from pivuq_steps.propagation.velocity import with_bias
 from pivuq_steps.stereo.mapping_errors import reconstruction_matrix
 from pivuq_steps.stereo.unresolved import NEIGHBOURHOOD, curvature, flow_shares, noise_in
 
@@ -46,9 +47,7 @@ class Stereo:
             fields[f"covariance_{a}{b}"] = labelled(covariance, meaning, velocity_unit(first.u, 2))
         fields["normalised_residual"] = labelled(residual, "residual of the reconstruction over its sigma", "1")
         if all("bias_u" in view for view in self.views):
-            for name, bias in zip("uvw", self._per_pair(self._combined, ["bias_"], 3), strict=True):
-                fields = with_parts(fields, name, bias=abs(bias))
-                fields[f"bias_{name}"] = labelled(bias, f"bias of {name} from peak locking", units)
+            fields = with_bias(fields, **dict(zip("uvw", self._per_pair(self._combined, ["bias_"], 3), strict=True)))
         return self._with_resolution(fields) if all("missed_u" in view for view in self.views) else fields
 
     def _with_resolution(self, fields: xr.Dataset) -> xr.Dataset:

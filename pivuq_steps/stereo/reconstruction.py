@@ -13,8 +13,9 @@ from pivuq_steps.propagation.budget import sources_of
 from pivuq_steps.propagation.calibration_errors import with_calibration_errors
 from pivuq_steps.propagation.error_correlation import spacing
 from pivuq_steps.propagation.setup_errors import with_setup
-from pivuq_steps.propagation.velocity import velocity
+from pivuq_steps.propagation.velocity import velocity, with_bias
 from pivuq_steps.stereo.components import Stereo
+from pivuq_steps.stereo.sensor import locking_on_raster
 
 ByView = Mapping[str, xr.Dataset]
 
@@ -75,16 +76,23 @@ def reconstruct_velocity(
             raise InputError(f"{what} must hold a dataset for each of the views {names}, not for {list(by_view)}.")
     views = []
     for name in names:
+        twin = calibration[name] if calibration else None
         planar = velocity(
             displacement[name],
             uncertainty[name],
             resolution=resolution[name] if resolution else None,
-            calibration=calibration[name] if calibration else None,
+            calibration=twin,
             scale=mapping.scale,
             dt=dt,
             sigma_dt=sigma_dt,
         )
-        views.append(_placed(planar, displacement[name], mapping))
+        planar = _placed(planar, displacement[name], mapping)
+        if (bias := locking_on_raster(displacement[name], twin, mapping, name)) is not None:
+            bias = _placed(bias.isel(y=slice(None, None, -1)), displacement[name], mapping) * (
+                mapping.scale / (dt or 1)
+            )
+            planar = with_bias(planar, u=bias.bias_dx, v=-bias.bias_dy)  # in place of that for the raster's pixels
+        views.append(planar)
     fields = views[0] if len(views) == 1 else _from_two(views, mapping, displacement[names[0]], component_correlation)
 
     fields = with_calibration_errors(fields, mapping)
@@ -97,7 +105,7 @@ def reconstruct_velocity(
 
 
 def _placed(fields: xr.Dataset, displacement: xr.Dataset, mapping: xr.Dataset) -> xr.Dataset:
-    """Planar `fields` with their positions from the target's origin."""
+    """`fields`, whose rows already ascend, with their positions from the target's origin."""
     if displacement.attrs.get("bottom_row") != mapping.sizes["row"] - 1:
         raise InputError("the displacement is not that of this mapping's raster. Evaluate the images from rectify().")
     x, y = mapping.left + mapping.scale * displacement.x.values, mapping.top - mapping.scale * displacement.y.values

@@ -10,8 +10,9 @@ from scipy import ndimage
 
 from pivuq_steps.resolution.maps import local_mean
 
-NEIGHBOURHOOD = 3
-"""Windows across, over which the components' shares are taken to be alike."""
+NEIGHBOURHOOD = 6
+"""Windows across, over which the components' shares are taken to be alike. Each view smears its estimate over about two
+windows to either side of a thin layer, and the shares there must still be those of the layer."""
 _EVEN = 0.1  # of a probe's noise: the flow that each component is given beforehand, about the error of what is measured
 
 
