@@ -54,10 +54,15 @@ def planar(motion: Motion) -> Motion:
     return lambda points: motion(points) * [1, 1, 0]
 
 
+def columns(motion: Motion) -> Motion:
+    return lambda points: motion(points * [1, 1, 0])
+
+
 FLOWS: dict[str, Callable[[int], Motion]] = {
     "uniform": lambda seed: drift(3.3, -1.6, 2.2),
     "smooth eddies": lambda seed: added(drift(2, 1, 1), eddies(1.0 * PIXEL, 200 * PIXEL, 600 * PIXEL, seed=seed)),
     "turbulence": lambda seed: added(drift(2, 1, 1), eddies(0.8 * PIXEL, 24 * PIXEL, 400 * PIXEL, seed=seed)),
+    "the same at all z": lambda seed: columns(FLOWS["turbulence"](seed)),
     "swirling jet": lambda seed: added(drift(1, 0, 1), swirling_jet((0, 0), 40 * PIXEL, 4 * PIXEL, 4 * PIXEL)),
     "layer in u": lambda seed: added(drift(1, 1, 1), layer(0)),
     "layer in w": lambda seed: added(drift(1, 1, 1), layer(2)),

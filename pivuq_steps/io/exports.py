@@ -116,7 +116,7 @@ def _columns(plane: xr.Dataset, dims: list[str]) -> dict[str, xr.DataArray]:
     values = dict.fromkeys([*leading, *sorted(name for name in gridded if not name.startswith(_SIGMAS))])
     grouped = [prefix + name for name in values for prefix in ("", *_SIGMAS)]
     order = dict.fromkeys([*(name for name in grouped if name in gridded), *gridded])
-    columns = {name: plane[name] for name in (*dims[::-1], "dt") if name in plane.coords}
+    columns = {name: plane[name] for name in (*dims[::-1], "sheet_z", "dt") if name in plane.coords}
     for name in order:
         if "source" in gridded[name].dims:
             columns |= {f"{name}_{source}": gridded[name].sel(source=source) for source in plane.source.values}

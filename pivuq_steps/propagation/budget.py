@@ -6,8 +6,6 @@ call `with_parts`; the total follows. Parts that are unknown at a point make the
 
 import xarray as xr
 
-from pivuq_steps.datasets.labels import labelled
-
 SOURCE_ATTRIBUTES = ("sources_included", "sources_left_out")
 """A dataset's attributes that name, between spaces, the sources that its totals do and do not hold."""
 _WORKING = ("missed_", "misplaced_", "bias_", "noise_share")  # how the names of the parts' ingredients start
@@ -24,16 +22,21 @@ def parts_of(dataset: xr.Dataset, name: str) -> dict[str, xr.DataArray]:
 
 def with_parts(dataset: xr.Dataset, name: str, **parts: xr.DataArray) -> xr.Dataset:
     """`dataset` with these parts of the uncertainty of `name` added or replaced, and with the total of all."""
-    parts = parts_of(dataset, name) | parts
+    # As plain variables: they are all on one grid, and comparing its coordinates would take longer than the sums.
+    sizes = {source: part.variable for source, part in (parts_of(dataset, name) | parts).items()}
     meaning, units = dataset[name].attrs.get("long_name", name), dataset[name].attrs.get("units", "1")
-    variables = {
-        f"{source}_sigma_{name}": labelled(part, f"{source} part of the uncertainty of the {meaning}", units)
-        for source, part in parts.items()
-    }
-    first, *others = parts.values()
+    first, *others = sizes.values()
     total = sum((part**2 for part in others), first**2) ** 0.5 if others else first
-    total = labelled(total, f"total standard uncertainty of the {meaning}", units).assign_attrs(sources=" ".join(parts))
-    return dataset.assign(variables | {f"total_sigma_{name}": total})
+
+    def described(part: xr.Variable, long_name: str, **more: str) -> tuple:
+        return part.dims, part.data, {"long_name": long_name, "units": units, **more}
+
+    variables = {
+        f"{source}_sigma_{name}": described(part, f"{source} part of the uncertainty of the {meaning}")
+        for source, part in sizes.items()
+    }
+    total_name = f"total standard uncertainty of the {meaning}"
+    return dataset.assign(variables | {f"total_sigma_{name}": described(total, total_name, sources=" ".join(sizes))})
 
 
 def sources_of(fields: xr.Dataset) -> dict[str, str]:

@@ -196,6 +196,10 @@ class CaseReport:
         )
         return Section("Methods compared", note, method_ranges(self.sigmas), table)
 
+    def _sensor_shifts(self) -> xr.Dataset:
+        """A sample of the displacements, in the camera's pixels."""
+        return sampled(self.stores["displacement"], "dx", "dy", "flag")
+
     def _diagnostics(self, warned_of: set[str]) -> Section:
         facts = self.facts
         values = {"Vectors per pair": "{} × {}".format(*facts["grid"])}
@@ -204,5 +208,5 @@ class CaseReport:
             values[label] = "not known" if facts[key] is None else show(facts[key])
         panels = unresolved_map(self.stores["diagnostics"], self.fields)
         if "peak locking" in warned_of:
-            panels.append(fractions(sampled(self.stores["displacement"], "dx", "dy", "flag")))
+            panels.append(fractions(self._sensor_shifts()))
         return Section("Diagnostics", "", panels, values=values)

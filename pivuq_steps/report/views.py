@@ -21,6 +21,7 @@ from pivuq_steps.report.sampling import finite, finite_rms, median
 from pivuq_steps.report.verdict import verdict
 from pivuq_steps.report.wording import number
 from pivuq_steps.stereo.residual import residual_ratio, scatter_ratio
+from pivuq_steps.stereo.sensor import on_sensor
 
 _WORST_FIRST = ["bad", "unknown", "caution", "good"]
 _GROSS = 2  # a residual of so many sigmas is mostly something that they leave out
@@ -84,6 +85,9 @@ class ViewsReport(CaseReport):
                 in_both = all(concern.topic in [other.topic for other in others] for others in found.values())
                 where = f"View “{name}”{' (and the other)' * in_both}: " * (len(found) > 1)
                 yield replace(concern, cause=where + concern.cause)
+
+    def _sensor_shifts(self) -> xr.Dataset:
+        return on_sensor(super()._sensor_shifts(), self.stores["mapping"], self.shown)
 
     def _opening(self) -> Section:
         return self._recording_of(self.shown)

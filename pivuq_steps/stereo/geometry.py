@@ -26,10 +26,8 @@ class Sheet(NamedTuple):
 def magnification(camera: Camera, points: np.ndarray) -> np.ndarray:
     """How (column, row) change with (x, y, z) at `points`, in px per m: (..., 2, 3)."""
     step = 1e-4 * np.ptp(camera.marks, axis=0).max()
-    slopes = [camera.project(points + step * axis) - camera.project(points - step * axis) for axis in np.eye(3)]
-    if not camera.knows_depth:
-        slopes[2] = 0 * slopes[2]
-    return np.stack(slopes, axis=-1) / (2 * step)
+    pixels = camera.project(points[..., None, None, :] + step * np.array([np.eye(3), -np.eye(3)]))
+    return (pixels[..., 0, :, :] - pixels[..., 1, :, :]).swapaxes(-1, -2) / (2 * step)
 
 
 def along_sheet(slopes: np.ndarray, sheet: Sheet) -> np.ndarray:

@@ -17,7 +17,7 @@ from pivuq_steps.stereo.mapping_errors import Lattice
 from pivuq_steps.stereo.raster import Range, Raster, common_raster
 from pivuq_steps.stereo.self_calibration import Finding, Views, remaining_disparity
 
-_NODES = 17  # along each side of the lattice that holds what varies slowly
+_NODES = 13  # along each side of the lattice that holds what varies slowly
 _MOST_PAIRS = 12
 _MOST_PIXELS = 12e6  # of one view, in the frames that are correlated; more would find the sheet no better than it stays
 _LATTICE = ("node_y", "node_x")

@@ -12,6 +12,7 @@ import numpy as np
 from pivuq_steps.cameras.camera import Camera
 from pivuq_steps.stereo.geometry import Sheet, along_sheet, inverse, magnification, quadratic_terms, sensitivity
 
+_ROUNDING = 1e-13  # of the eigenvalues of a correlation matrix
 _PROBE = 0.01  # of a standard deviation; so small a change acts linearly
 
 
@@ -30,6 +31,7 @@ class Lattice:
     def __init__(self, cameras: list[Camera], sheet: Sheet, x: np.ndarray, y: np.ndarray) -> None:
         self.cameras, self.sheet, self.x, self.y = cameras, sheet, *np.meshgrid(x, y)
         self.points = sheet.points(self.x, self.y)
+        self._pixels = np.array([camera.project(self.points) for camera in cameras])
         self.seen = np.all([camera.sees(self.points) for camera in cameras], axis=0)
         self.sensitivity = np.array([sensitivity(camera, self.points, sheet) for camera in cameras])
         self.from_pixels = np.array([inverse(along_sheet(magnification(c, self.points), sheet)) for c in cameras])
@@ -66,20 +68,18 @@ class Lattice:
             by_term = [gain, *(self.sensitivity * offset[..., axis, None, None] for axis in range(2))]
             weight[..., :measured, :, :] = np.einsum("yxcvk,tvyxkj->yxctj", to_velocity, by_term)
         weights = weights.reshape(*weights.shape[:3], 27)
-        return np.einsum("eyxi,eyxj->yxij", weights, weights)
+        return np.moveaxis(weights, 0, -1) @ np.moveaxis(weights, 0, -2)
 
     def _effect(self, cameras: list[Camera], sheet: Sheet) -> Effect:
         """If the truth is these `cameras` and this `sheet`, which are off by `_PROBE` standard deviations."""
-        offsets, gains = [], []
-        for assumed, true, from_pixels, nominal in zip(
-            self.cameras, cameras, self.from_pixels, self.sensitivity, strict=True
-        ):
-            mismatch = assumed.project(self.points) - true.project(sheet.points(self.x, self.y))
-            offset = (from_pixels @ mismatch[..., None])[..., 0]
-            there = sheet.points(self.x + offset[..., 0], self.y + offset[..., 1])
-            offsets.append(offset)
-            gains.append(from_pixels @ magnification(true, there) - nominal)
-        return Effect(np.array(offsets) / _PROBE, np.array(gains) / _PROBE)
+        offsets, gains = np.zeros(self._pixels.shape), np.zeros(self.sensitivity.shape)
+        for view, true in enumerate(cameras):
+            if true is not self.cameras[view] or sheet != self.sheet:
+                mismatch = self._pixels[view] - true.project(sheet.points(self.x, self.y))
+                offset = offsets[view] = (self.from_pixels[view] @ mismatch[..., None])[..., 0]
+                there = sheet.points(self.x + offset[..., 0], self.y + offset[..., 1])
+                gains[view] = self.from_pixels[view] @ magnification(true, there) - self.sensitivity[view]
+        return Effect(offsets / _PROBE, gains / _PROBE)
 
     def _less_sheet(self, effects: list[Effect]) -> list[Effect]:
         size = np.ptp(self.x) + np.ptp(self.y)
@@ -115,4 +115,4 @@ def _independent_steps(covariance: np.ndarray) -> np.ndarray:
     sigma = np.sqrt(np.diag(covariance))
     scale = np.where(sigma > 0, sigma, 1)
     variances, directions = np.linalg.eigh(covariance / np.outer(scale, scale))
-    return (directions * np.sqrt(np.maximum(variances, 0))).T[variances > 0] * sigma
+    return (directions * np.sqrt(np.maximum(variances, 0))).T[variances > _ROUNDING] * sigma

@@ -10,12 +10,13 @@ from pivuq_steps.datasets.labels import coordinate, labelled
 from pivuq_steps.displacement.sizes import sides
 from pivuq_steps.errors import InputError
 from pivuq_steps.propagation.budget import sources_of
-from pivuq_steps.propagation.calibration_errors import with_calibration_errors
+from pivuq_steps.propagation.calibration_errors import at_vectors, with_calibration_errors
 from pivuq_steps.propagation.error_correlation import spacing
 from pivuq_steps.propagation.setup_errors import with_setup
 from pivuq_steps.propagation.velocity import velocity, with_bias
 from pivuq_steps.stereo.components import Stereo
-from pivuq_steps.stereo.sensor import locking_on_raster
+from pivuq_steps.stereo.geometry import inverse
+from pivuq_steps.stereo.sensor import locking_on_raster, transformed
 
 ByView = Mapping[str, xr.Dataset]
 
@@ -93,7 +94,10 @@ def reconstruct_velocity(
             )
             planar = with_bias(planar, u=bias.bias_dx, v=-bias.bias_dy)  # in place of that for the raster's pixels
         views.append(planar)
-    fields = views[0] if len(views) == 1 else _from_two(views, mapping, displacement[names[0]], component_correlation)
+    if len(views) == 1:
+        fields = _from_one(views[0], mapping)
+    else:
+        fields = _from_two(views, mapping, displacement[names[0]], component_correlation)
 
     fields = with_calibration_errors(fields, mapping)
     slope_x, slope_y = np.tan(np.radians([mapping.sheet_tilt_x.item(), mapping.sheet_tilt_y.item()]))
@@ -111,6 +115,12 @@ def _placed(fields: xr.Dataset, displacement: xr.Dataset, mapping: xr.Dataset) -
     x, y = mapping.left + mapping.scale * displacement.x.values, mapping.top - mapping.scale * displacement.y.values
     coords = coordinate("x", x, "position to the right", "m") | coordinate("y", y[::-1], "position upward", "m")
     return fields.assign_coords(coords)
+
+
+def _from_one(view: xr.Dataset, mapping: xr.Dataset) -> xr.Dataset:
+    """With w = 0, particles leave a tilted sheet, and the perspective stretches their paths by a percent or so."""
+    u, v = transformed(inverse(at_vectors(mapping.sensitivity, view)[0, ..., :2]).astype(np.float32), view.u, view.v)
+    return view.assign(u=u, v=v)
 
 
 def _from_two(views: list[xr.Dataset], mapping: xr.Dataset, displacement: xr.Dataset, correlation: float) -> xr.Dataset:

@@ -12,7 +12,7 @@ _REACH = 2  # px of the raster on each side of a vector, over which the mapping'
 
 def on_sensor(displacement: xr.Dataset, mapping: xr.Dataset, view: str) -> xr.Dataset:
     """`displacement` with dx and dy along the camera's columns and rows."""
-    dx, dy = _transformed(_slopes(displacement, mapping, view), displacement.dx, displacement.dy)
+    dx, dy = transformed(_slopes(displacement, mapping, view), displacement.dx, displacement.dy)
     return displacement.assign(dx=dx, dy=dy)
 
 
@@ -22,7 +22,7 @@ def locking_on_raster(
     """Like `locking_bias`, for the displacement of a rectified view."""
     if (bias := locking_bias(on_sensor(displacement, mapping, view), calibration)) is None:
         return None
-    dx, dy = _transformed(inverse(_slopes(displacement, mapping, view)), bias.bias_dx, bias.bias_dy)
+    dx, dy = transformed(inverse(_slopes(displacement, mapping, view)), bias.bias_dx, bias.bias_dy)
     return bias.assign(bias_dx=dx, bias_dy=dy)
 
 
@@ -38,7 +38,8 @@ def _slopes(displacement: xr.Dataset, mapping: xr.Dataset, view: str) -> np.ndar
     return np.stack([along_x, along_y], axis=-1).transpose(1, 2, 0, 3) / (2 * _REACH)
 
 
-def _transformed(matrices: np.ndarray, dx: xr.DataArray, dy: xr.DataArray) -> list[xr.DataArray]:
+def transformed(matrices: np.ndarray, dx: xr.DataArray, dy: xr.DataArray) -> list[xr.DataArray]:
+    """Each vector times its matrix in `matrices` (y, x, 2, 2)."""
     factors = xr.DataArray(matrices, dims=(*VECTORS, "result", "part"))
     rows = (factors.isel(result=index) for index in range(2))
     return [

@@ -17,20 +17,20 @@ POSITION = (SHEET.z, SHEET.tilt_x, SHEET.tilt_y)
 
 
 @cache
-def fitted(optics, *, shift=(0, 0, 0), stretch=1, noise=0.01, seed=0, z=(-2e-3, 0, 2e-3)):
+def fitted(optics, *, shift=(0, 0, 0), stretch=1, noise=0.01, z=(-2e-3, 0, 2e-3), model="polynomial"):
     """From marks 3 mm apart. `shift` and `stretch` are mistakes in their positions."""
     x = np.arange(-30, 31) * 3e-3
     points = np.stack(np.meshgrid(x, x, z), axis=-1).reshape(-1, 3)
     with np.errstate(invalid="ignore"):
         pixels = optics.pixels(points)
     inside = ((pixels > 0) & (pixels < np.array(optics.shape[::-1]) - 1)).all(axis=1)
-    pixels = pixels[inside] + np.random.default_rng(seed).normal(0, noise, (inside.sum(), 2))
+    pixels = pixels[inside] + np.random.default_rng(0).normal(0, noise, (inside.sum(), 2))
     marks = marks_dataset(points[inside] * (stretch, stretch, 1) + shift, pixels, optics.shape)
-    return steps.fit_camera(marks, model="polynomial")
+    return steps.fit_camera(marks, model=model)
 
 
 def traced(motions, cameras, optics, mapping, sheet=SHEET):
-    """Each view's displacement as a perfect evaluation of its rectified images would find it."""
+    """Each view's displacement as a perfect evaluation of its rectified images would find it. No `sheet` is z = 0."""
     rows, columns = (np.arange(31.5, mapping.sizes[dim] - 32, 16) for dim in ("row", "column"))
     x, y = np.meshgrid(mapping.left + mapping.scale * columns, mapping.top - mapping.scale * rows)
     slopes = np.tan(np.radians([mapping.sheet_tilt_x.item(), mapping.sheet_tilt_y.item()]))
@@ -40,7 +40,7 @@ def traced(motions, cameras, optics, mapping, sheet=SHEET):
         camera = Camera.of(fit)
         pixels = camera.project(np.stack([x, y, assumed[0] + slopes[0] * x + slopes[1] * y], axis=-1))
         points = lens.points(pixels)
-        for _ in range(4):
+        for _ in range(4 if sheet else 0):
             points = lens.points(pixels, sheet.points(points[..., 0], points[..., 1])[..., 2])
         halves = np.array([motion(points) for motion in motions]) / 2
         before, after = (camera.on_plane(lens.pixels(points + side * halves), assumed) for side in (-1, 1))

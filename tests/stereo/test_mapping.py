@@ -128,6 +128,7 @@ def test_one_oblique_view_that_is_upside_down():
     ],
     ids=["origin across", "origin along", "no overlap", "pitch", "parallel", "one plane", "size"],
 )
+@pytest.mark.filterwarnings("ignore:the marks move with z")
 def test_a_mistake_in_a_camera_is_named(images, second, message):
     with pytest.raises(steps.InputError, match=message):
         steps.map_views(

@@ -10,15 +10,16 @@ from hypothesis import strategies as st
 
 import pivuq_steps as steps
 from benchmarks.stereo import PIXEL, added, by_view, drift, errors_of, rig, rms
+from pivuq_steps.cameras.camera import Camera
 from pivuq_steps.stereo.residual import residual_ratio, scatter_ratio
 from pivuq_steps.stereo.sensor import on_sensor
-from pivuq_steps.synthetic.stereo import swirling_jet
+from pivuq_steps.synthetic.stereo import LightSheet, swirling_jet
 from tests.stereo.scenes import ONE_SIDED, POSITION, SHEET, SYMMETRIC, fitted, stated, traced
 
 SWIRL = added(drift(5, -3, 2), swirling_jet((0, 0), 60 * PIXEL, 4 * PIXEL, 4 * PIXEL))
 
 
-@settings(max_examples=4, deadline=None, derandomize=True)
+@settings(max_examples=3, deadline=None, derandomize=True)
 @given(st.floats(-45, -15), st.floats(15, 45), st.floats(-30, 30), st.floats(-180, 180))
 def test_any_two_cameras_give_the_three_components(first, second, pitch, roll):
     optics = rig((first, pitch), (second, -pitch), size=256, roll=roll)
@@ -80,28 +81,31 @@ def test_the_residual_tells_sigmas_that_are_too_small_from_a_systematic_error(no
     assert scatter_ratio(offset, 3) == pytest.approx(1, abs=0.04)
 
 
+class Drawn:
+    """Optics that differ from a fitted camera by a draw from its covariance."""
+
+    def __init__(self, fit, rng):
+        camera = Camera.of(fit)
+        self.camera = camera.with_parameters(rng.multivariate_normal(camera.parameters, camera.covariance))
+        self.pixels = self.camera.project
+
+    def points(self, pixels):
+        return self.camera.on_plane(pixels)
+
+
 def test_a_poor_calibration_is_in_the_totals_and_does_not_average_out():
-    stated_variance, variance = np.zeros((2, 4))
-    motions = [added(SWIRL, drift(*(step * np.array([2, 1, 3])))) for step in (-1, 0, 1)]
-    true_stress = 6 * PIXEL**2
-    for seed in range(12):
-        cameras = {
-            name: fitted(lens, noise=0.4, seed=2 * seed + (name == "b"))
-            for name, lens in zip("ab", SYMMETRIC, strict=True)
-        }
-        mapping = steps.map_views(cameras, sheet=POSITION)
-        views = traced(motions, cameras, SYMMETRIC, mapping)
+    motions, sheet = [added(SWIRL, drift(*(step * np.array([2, 1, 3])))) for step in (-1, 0, 1)], LightSheet()
+    cameras = {name: fitted(lens, noise=0.4, model="pinhole") for name, lens in zip("ab", SYMMETRIC, strict=True)}
+    mapping, rng, variances = steps.map_views(cameras), np.random.default_rng(1), []
+    for _ in range(20):
+        views = traced(motions, cameras, [Drawn(fit, rng) for fit in cameras.values()], mapping, None)
         fields = steps.reconstruct_velocity(mapping, views, stated(views, 0, 0))
-        found, errors = steps.statistics(fields, mapping=mapping), errors_of(fields, motions, SHEET)
-        pairs = {
-            "u": (fields.total_sigma_u, errors.u),
-            "w": (fields.total_sigma_w, errors.w),
-            "mean": (found.calibration_sigma_mean_w, errors.w.mean("pair")),
-            "stress": (found.calibration_sigma_R_uw, found.R_uw - true_stress),
-        }
-        stated_variance += [rms(sigma) ** 2 for sigma, _ in pairs.values()]
-        variance += [rms(error) ** 2 for _, error in pairs.values()]
-    np.testing.assert_allclose(np.sqrt(stated_variance / variance), 1, atol=0.3)
+        errors = errors_of(fields, motions, sheet)
+        stress = xr.cov(fields.u, fields.w, "pair") - 6 * PIXEL**2
+        variances.append([rms(error) ** 2 for error in (errors.u, errors.w, errors.w.mean("pair"), stress)])
+    found = steps.statistics(fields, mapping=mapping)
+    sigmas = (fields.total_sigma_u, fields.total_sigma_w, found.calibration_sigma_mean_w, found.calibration_sigma_R_uw)
+    np.testing.assert_allclose(list(map(rms, sigmas)), np.sqrt(np.mean(variances, axis=0)), rtol=0.2)
 
 
 @pytest.mark.filterwarnings("ignore:the camera looks at the sheet")

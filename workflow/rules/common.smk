@@ -72,6 +72,11 @@ def ask_of_each_recording(path, when=lambda case: True):
         CASE_RESULTS[case].append(path.format(case=case))
 
 
+def any_of(names):
+    """A wildcard's constraint. Without names, nothing matches it."""
+    return "|".join(map(re.escape, names)) or "(?!)"
+
+
 def only_if(condition, **paths):
     """Inputs that a job has only if `condition` holds for its wildcards."""
     return unpack(lambda w: {name: path.format(**w) for name, path in paths.items()} if condition(w) else {})

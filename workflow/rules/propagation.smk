@@ -25,6 +25,8 @@ rule fields:
         directory("cases/{case}/fields.zarr"),
     log:
         "logs/{case}/fields.log",
+    wildcard_constraints:
+        case=any_of(case for case in plan.cases if not plan.has_views(case)),
     priority: Priority.RESULTS
     threads: vector_threads(plan, CASE_THREADS)
     resources:

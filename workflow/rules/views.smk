@@ -60,7 +60,7 @@ rule reconstruction:
     log:
         "logs/{case}/fields.log",
     wildcard_constraints:
-        case="|".join(map(re.escape, plan.views)) or "(?!)",  # without views, nothing matches
+        case=any_of(plan.views),
     priority: Priority.RESULTS
     threads: vector_threads(plan, CASE_THREADS)
     resources:
@@ -79,6 +79,3 @@ rule reconstruction:
         },
     run:
         workers.run(locals())
-
-
-ruleorder: reconstruction > fields
