@@ -179,7 +179,7 @@ class LightSheet(Settings):
     tilt_y: Tilt = 0.0
     """Likewise along y."""
     sigma_z: Annotated[Position, Field(ge=0)] = 0.0
-    """The standard uncertainty of z, for a single view. Two views measure it."""
+    """The standard uncertainty of z, unless two views measure it."""
     sigma_tilt: Annotated[Tilt, Field(ge=0)] = 0.0
     """Likewise for each tilt."""
 

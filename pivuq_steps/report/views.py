@@ -121,7 +121,7 @@ class ViewsReport(CaseReport):
         if self.residual is None:
             return Section("Mapping", values=values)
         panels = []
-        for when in ("before", "after"):
+        for when in ("before", "after") if "disparity_before" in mapping else ():
             rms = finite_rms(np.linalg.norm(mapping[f"disparity_{when}"], axis=-1))
             values[f"Disparity {when}, rms"] = number(rms, "px")
             panels.append(_disparity(mapping, when))

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 from pivuq_steps.cameras.camera import Camera
 from pivuq_steps.errors import DoubtfulResult, InputError
-from pivuq_steps.stereo.disparity import SIGNIFICANT
+from pivuq_steps.stereo.disparity import SIGNIFICANT, Match
 from pivuq_steps.stereo.geometry import Sheet, parallax, sensitivity
 from pivuq_steps.stereo.raster import Raster
 from pivuq_steps.stereo.self_calibration import Views
@@ -18,6 +18,7 @@ _LEAST_ANGLE = 10  # degrees between two views, at which the error of w is 11 ti
 _OBLIQUE = 10  # degrees from the normal, at which a single view takes a sixth of w for motion in the plane
 _CLEARLY_BETTER = 1.5  # times the match of the whole views
 _ANOTHER_MARK = 0.6  # of the marks' spacing
+_WITHIN_THE_LIGHT = 3  # streak lengths; up to this shift, the target stood within the sheet's thickness
 _MISREGISTERED = 2  # px
 
 
@@ -76,7 +77,7 @@ def check_assignment(cameras: Mapping[str, Camera], views: Views, sheet: Sheet, 
     if views.frames[0].shape != views.frames[1].shape:
         return
     swapped = Views(views.cameras, views.frames[::-1], views.raster)
-    if swapped.match(sheet, quick=strength >= SIGNIFICANT)[1] > max(SIGNIFICANT, _CLEARLY_BETTER * strength):
+    if swapped.match(sheet, quick=strength >= SIGNIFICANT).strength > max(SIGNIFICANT, _CLEARLY_BETTER * strength):
         raise InputError(
             'cameras "{}" and "{}" seem to be swapped: '.format(*cameras)
             + "each view's images match the other's only through the other camera. Exchange the views' images, or "
@@ -84,21 +85,27 @@ def check_assignment(cameras: Mapping[str, Camera], views: Views, sheet: Sheet, 
         )
 
 
-def mismatch(cameras: Mapping[str, Camera]) -> str:
-    """The likely causes if the views do not show the same particles."""
+def report_mismatch(cameras: Mapping[str, Camera], *, self_calibration: bool) -> None:
+    """Name the likely causes why the views do not show the same particles. Only self-calibration cannot go on."""
     spacings = [1e3 * _spacing(camera) for camera in cameras.values()]
     finding = 'views "{}" and "{}" do not show the same particles in the same places. '.format(*cameras)
     if not np.ptp(spacings) < 0.02 * max(spacings):
-        return finding + "Their marks are {:.3g} and {:.3g} mm apart: check each camera's pitch.".format(*spacings)
-    return (
-        finding + "Check that both start at the same pair, that the cameras' origins are the same mark, their pitch, "
-        "and that no camera was moved or swapped."
+        raise InputError(
+            finding + "Their marks are {:.3g} and {:.3g} mm apart: check each one's pitch.".format(*spacings)
+        )
+    causes = (
+        "Check that both start at the same pair, that the cameras' origins are the same mark, their pitch, and that "
+        "no camera was moved or swapped."
     )
+    if self_calibration:
+        raise InputError(f'{finding}{causes} If the seeding is only too sparse, set "self_calibration" to false.')
+    _doubt(f"{finding}So their disparity is not in the error bars. {causes}")
 
 
-def check_origins(cameras: Mapping[str, Camera], sheet: Sheet, raster: Raster, shift: np.ndarray) -> None:
-    """A `shift` between the views that no likely sheet explains means that they start from different marks."""
+def check_origins(cameras: Mapping[str, Camera], sheet: Sheet, raster: Raster, match: Match) -> None:
+    """A shift between the views that no likely sheet explains means that they start from different marks."""
     direction = parallax(list(cameras.values()), sheet.points(raster.x.mean(), raster.y.mean()), sheet)
+    shift = match.shift * raster.scale
     height = shift @ direction / (direction @ direction)
     across, spacing = np.linalg.norm(shift - height * direction), min(map(_spacing, cameras.values()))
     if np.linalg.norm(shift) < _ANOTHER_MARK * spacing:
@@ -110,6 +117,8 @@ def check_origins(cameras: Mapping[str, Camera], sheet: Sheet, raster: Raster, s
     remedy = 'Check that the "origin" of "{}" and of "{}" is the same mark'.format(*cameras)
     if across >= _ANOTHER_MARK * spacing:
         raise InputError(f"{apart}. No position of the sheet explains that. {remedy}.")
+    if np.linalg.norm(match.shift) < _WITHIN_THE_LIGHT * match.length:
+        return
     z = sheet.z + height
     message = f'{apart}, as if the sheet were at z = {1e3 * z:.2f} mm. {remedy}; if it is, give that z under "sheet".'
     if not all(camera.marks[:, 2].min() <= z <= camera.marks[:, 2].max() for camera in cameras.values()):

@@ -89,7 +89,9 @@ def map_views(
     checks.check_angles(models, assumed, raster)
 
     covariance = np.diag([sigma_sheet[0], *np.radians(sigma_sheet[1:])]) ** 2
-    finding = _find_sheet(models, images, raster, assumed) if images and len(models) == 2 else None
+    finding = None
+    if images and len(models) == 2 and (finding := _find_sheet(models, images, raster, assumed)) is None:
+        checks.report_mismatch(models, self_calibration=self_calibration)
     moved = finding is not None and self_calibration
     if finding is not None:
         offset = np.subtract(finding.sheet, assumed)
@@ -119,17 +121,19 @@ def map_views(
     return mapping.assign_attrs(sheet="self-calibrated" if moved else "uncertain" if known else "assumed")
 
 
-def _find_sheet(cameras: dict[str, Camera], images: Mapping[str, xr.Dataset], raster: Raster, sheet: Sheet) -> Finding:
+def _find_sheet(
+    cameras: dict[str, Camera], images: Mapping[str, xr.Dataset], raster: Raster, sheet: Sheet
+) -> Finding | None:
+    """None if the views do not match."""
     checks.require_equal_counts({name: images[name].sizes["pair"] for name in cameras})
     pairs = int(np.clip(_MOST_PIXELS // (2 * np.prod(raster.shape)), 1, _MOST_PAIRS))
     views = Views(list(cameras.values()), _lit_frames([images[name] for name in cameras], pairs), raster)
-    shift, strength = views.match(sheet)
-    checks.check_assignment(cameras, views, sheet, strength)
-    if strength >= SIGNIFICANT:
-        checks.check_origins(cameras, sheet, raster, shift)
-        if finding := views.find_sheet(sheet, shift):
-            return finding
-    raise InputError(checks.mismatch(cameras))
+    match = views.match(sheet)
+    checks.check_assignment(cameras, views, sheet, match.strength)
+    if match.strength < SIGNIFICANT:
+        return None
+    checks.check_origins(cameras, sheet, raster, match)
+    return views.find_sheet(sheet, match)
 
 
 def _lit_frames(views: list[xr.Dataset], pairs: int) -> list[np.ndarray]:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import least_squares
 
 from pivuq_steps.cameras.camera import Camera
-from pivuq_steps.stereo.disparity import SIGNIFICANT, Textures, Tiles, overall_shift, tile_shifts
+from pivuq_steps.stereo.disparity import SIGNIFICANT, Match, Textures, overall_shift, tile_shifts
 from pivuq_steps.stereo.geometry import Sheet, parallax, quadratic_terms
 from pivuq_steps.stereo.raster import Raster
 from pivuq_steps.stereo.resampling import resampled
@@ -48,20 +48,17 @@ class Views:
     def __init__(self, cameras: list[Camera], frames: list[np.ndarray], raster: Raster) -> None:
         self.cameras, self.frames, self.raster = cameras, frames, raster
 
-    def match(self, sheet: Sheet, *, quick: bool = False) -> tuple[np.ndarray, float]:
-        """The shift between the whole views in m, and its peak over the noise.
-
-        The first pair gives it. If that shows no peak, all frames do, unless it must be `quick`.
-        """
+    def match(self, sheet: Sheet, *, quick: bool = False) -> Match:
+        """Of the first pair. If that shows no peak, it is of all frames, unless it must be `quick`."""
         direction = np.nanmedian(self._parallax(sheet, *np.meshgrid(*self.raster.nodes(5))), axis=(0, 1))
-        shift, strength = overall_shift(self._textures(sheet, 2), direction)
-        if strength < SIGNIFICANT and not quick and len(self.frames[0]) > 2:
-            shift, strength = overall_shift(self._textures(sheet), direction)
-        return shift * self.raster.scale, strength
+        match = overall_shift(self._textures(sheet, 2), direction)
+        if match.strength < SIGNIFICANT and not quick and len(self.frames[0]) > 2:
+            return overall_shift(self._textures(sheet), direction)
+        return match
 
-    def find_sheet(self, assumed: Sheet, shift: np.ndarray) -> Finding | None:
-        """From the views' overall `shift` on the `assumed` sheet. None if too few tiles match."""
-        sheet, before = assumed, self._disparity(assumed, shift)
+    def find_sheet(self, assumed: Sheet, match: Match) -> Finding | None:
+        """From the views' `match` on the `assumed` sheet. None if too few tiles match."""
+        sheet, before = assumed, self._disparity(assumed, match)
         measured = before
         for _ in range(_MOST_ROUNDS):
             if np.isfinite(measured.height).sum() < _FEWEST_TILES:
@@ -73,7 +70,9 @@ class Views:
             left = measured._replace(shift=np.where(used[..., None], measured.shift - explained, np.nan))
             if np.abs(explained[used]).max() < _SETTLED * self.raster.scale:
                 break
-            measured = self._disparity(sheet, np.nanmedian(left.shift, axis=(0, 1)))
+            measured = self._disparity(
+                sheet, match._replace(shift=np.nanmedian(left.shift, (0, 1)) / self.raster.scale)
+            )
         return Finding(sheet, covariance, before, left)
 
     def _textures(self, sheet: Sheet, instants: int | None = None) -> Textures:
@@ -84,10 +83,10 @@ class Views:
     def _parallax(self, sheet: Sheet, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return parallax(self.cameras, sheet.points(x, y), sheet)
 
-    def _disparity(self, sheet: Sheet, near: np.ndarray) -> Disparity:
+    def _disparity(self, sheet: Sheet, match: Match) -> Disparity:
         scale, corner = self.raster.scale, np.array([self.raster.x[0], self.raster.y[-1]])
-        tiles: Tiles = tile_shifts(
-            self._textures(sheet), lambda place: self._parallax(sheet, *(corner + scale * place)), near / scale
+        tiles = tile_shifts(
+            self._textures(sheet), lambda place: self._parallax(sheet, *(corner + scale * place)), match
         )
         x, y = np.moveaxis(corner + scale * tiles.place, -1, 0)
         return Disparity(sheet.points(x, y), tiles.shift * scale, self._parallax(sheet, x, y), tiles.strength)

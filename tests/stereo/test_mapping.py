@@ -105,6 +105,21 @@ def test_a_flat_topped_sheet_far_from_the_target_is_found_in_one_sparse_pair():
         assert abs(mapping[f"sheet_{name}"] - truth) < 3 * mapping[f"sigma_sheet_{name}"] < 0.4 * abs(truth)
 
 
+def test_a_sheet_that_is_a_hundred_pixels_thick_is_found():
+    optics, sheet = rig((-35, 0), (35, 0)), replace(SHEET, thickness=12e-3, z=1.2e-3)
+    mapping = steps.map_views(
+        by_view(optics, fitted), recorded([SWIRL] * 3, optics, sheet, replace(SCENE, seeding=0.03))
+    )
+    assert mapping.sheet_z == pytest.approx(sheet.z, abs=0.02 * sheet.thickness)
+
+
+def test_views_that_cannot_be_matched_go_on_only_without_self_calibration(images):
+    given = {"a": images["a"].isel(pair=[0]), "b": images["b"].isel(pair=[1])}
+    with pytest.warns(steps.DoubtfulResult, match="their disparity is not in the error bars"):
+        mapping = steps.map_views(by_view(SYMMETRIC, fitted), given, self_calibration=False)
+    assert mapping.sheet == "assumed"
+
+
 def test_one_oblique_view_that_is_upside_down():
     optics, motions = rig((40, 10), size=256, roll=170), [planar(SWIRL)] * 4
     images = recorded(motions, optics, SHEET, replace(SCENE, read_noise=40, offset=200))
@@ -121,7 +136,7 @@ def test_one_oblique_view_that_is_upside_down():
         (lambda: fitted(RIGHT, shift=(0, 3e-3, 0)), 'No position of the sheet explains that. Check that the "origin"'),
         (lambda: fitted(RIGHT, shift=(6e-3, 0, 0)), r'as if the sheet were at z = .* Check that the "origin"'),
         (lambda: fitted(RIGHT, shift=(0.09, 0, 0)), 'do not overlap: camera "a" sees x from -1'),
-        (lambda: fitted(RIGHT, stretch=1.25), "marks are 3 and 3.75 mm apart: check each camera's pitch"),
+        (lambda: fitted(RIGHT, stretch=1.25), "marks are 3 and 3.75 mm apart: check each one's pitch"),
         (lambda: fitted(replace(LEFT, yaw=-31)), r"nearly the same direction, [34]\.\d° apart"),
         (lambda: fitted(RIGHT, z=(0,)), 'camera "b" do not tell its lines of sight'),
         (lambda: fitted(replace(RIGHT, shape=(256, 300))), "256 × 256 px, but .* have 300 × 256 px"),
