@@ -56,8 +56,10 @@ def _amid(spots: Spots, numbered: Numbered, bright: np.ndarray) -> Grid | None:
     others, places = others[amid], places[amid]
     seed = np.argmin(np.hypot(*(places % 1 - np.median(places % 1, 0)).T))
     second = grown(spots, int(others[seed]), first.cell(places[[seed]])[0])
-    if len(second) < max(4, 0.3 * len(own)) or set(second.values()) & set(own):
+    shared = set(second.values()) & set(own)  # at the rim, a level can take a dot of the other for one that it lacks
+    if len(second) < max(4, 0.3 * len(own)) or len(shared) > 0.1 * len(second):
         return None
+    second = {place: spot for place, spot in second.items() if spot not in shared}
     return centred(bright, spots, second).moved(np.floor(places[seed]) + 0.5)
 
 

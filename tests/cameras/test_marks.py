@@ -116,6 +116,15 @@ def test_two_levels_and_their_step_are_found(yaw, step):
         find_marks(images[:2], PLANES[:2], pitch=6e-3, origin=MIDDLE, level_step=3 * abs(step))
 
 
+def test_levels_that_nearly_cover_each_other_at_the_rim_are_told_apart():
+    optics = Optics((280, 340), distance=0.15, yaw=-35, pitch=-27, roll=-2, scheimpflug=6, distortion=-0.15)
+    images = rendered(optics, (-2e-3,), pitch=8e-3, second_level=1.5e-3)
+    marks = find_marks(images, [-2e-3], pitch=8e-3, level_step=1.5e-3, origin=optics.pixels([0, 0, -2e-3]))
+    assert marks.level.sum() > 90
+    assert np.median(misses(marks, optics)) < 0.03
+    assert misses(marks, optics).max() < 0.5  # dots that almost touch draw each other, but none has a wrong place
+
+
 def test_rows_along_the_diagonal_are_a_question():
     optics = replace(OBLIQUE, yaw=0, roll=-42)
     with pytest.raises(InputError, match=r"levels: 2.*x_axis"):
