@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pivuq_steps.compiled.jit import kernel
-from pivuq_steps.compiled.lanes import LANES, if_above, lane_array, load, same, start_of, store, turn_into
+from pivuq_steps.compiled.lanes import LANES, any_above, if_above, lane_array, load, same, start_of, store, turn_into
 from pivuq_steps.displacement.fourier import Transforms
 from pivuq_steps.displacement.matching import Centred
 from pivuq_steps.displacement.sizes import Window, sides
@@ -31,11 +31,10 @@ class Search:
 
     def _including(self, wanted: np.ndarray) -> np.ndarray:
         if (windows := np.flatnonzero(wanted & ~self._done)).size:
-            correlator, corners = Correlator(self._grid), _plane_corners(self._grid)[windows]
-            # A block with a window that reaches beyond the image is slow to cut, so these go together.
-            order = np.argsort(_beyond_image(corners, self._grid), kind="stable")
-            found = [correlator.peaks(correlator.planes(c)) for c in correlator.spectra(self._pair, corners[order])]
-            self._found.reshape(3, -1)[:, windows[order]] = np.concatenate(found, axis=1)[:3, : windows.size]
+            correlator = Correlator(self._grid)
+            blocks = correlator.spectra(self._pair, _plane_corners(self._grid)[windows])
+            found = [correlator.peaks(correlator.planes(spectra)) for spectra in blocks]
+            self._found.reshape(3, -1)[:, windows] = np.concatenate(found, axis=1)[:3, : windows.size]
             self._done |= wanted
         return self._found
 
@@ -57,10 +56,9 @@ class Correlator:
         size = self._size
         corners = _plane_corners(self._grid) if corners is None else corners
         corners = np.concatenate([corners, np.full((-len(corners) % LANES, 2), -size)]).reshape(-1, LANES, 2)
-        taper = np.outer(_taper(self._grid.y, size), _taper(self._grid.x, size))
+        taper, weight = _plane_taper(self._grid)
         a, b = np.ascontiguousarray(pair.a, np.float32), np.ascontiguousarray(pair.b, np.float32)
-        weight = float(taper.sum(dtype=float))
-        for block in corners:
+        for block in np.ascontiguousarray(corners.swapaxes(1, 2), np.float32):
             _cut(a, b, block, taper, weight, self._transforms.tiles)
             yield self._transforms.cross_spectra()
 
@@ -119,8 +117,11 @@ def _plane_corners(grid: Grid) -> np.ndarray:
     return window_corners(grid, _plane_size(grid))
 
 
-def _beyond_image(corners: np.ndarray, grid: Grid) -> np.ndarray:
-    return ((corners < 0) | (corners + _plane_size(grid) > [grid.y.size, grid.x.size])).any(axis=1)
+@lru_cache(maxsize=16)
+def _plane_taper(grid: Grid) -> tuple[np.ndarray, float]:
+    """With its sum."""
+    taper = np.outer(*(_taper(axis, _plane_size(grid)) for axis in (grid.y, grid.x)))
+    return taper, float(taper.sum(dtype=float))
 
 
 @lru_cache(maxsize=16)
@@ -138,30 +139,35 @@ def _taper(axis: Axis, size: int) -> np.ndarray:
 def _cut(a: np.ndarray, b: np.ndarray, corners: np.ndarray, taper: np.ndarray, weight: float, out: np.ndarray) -> None:
     """Copy tapered windows with zero mean out of the frames, which count as zero beyond their edges.
 
-    `weight` is the sum of `taper`.
+    `corners` are (row and column, lane), and `weight` is the sum of `taper`.
     """
     size, (rows, columns) = len(taper), a.shape
     tiles, weights, first_frame, second_frame = start_of(out), start_of(taper), start_of(a), start_of(b)
     total_a, total_b = same(0), same(0)
-    offsets, whole = np.empty(LANES, np.int64), size >= LANES
-    for lane in range(LANES):
-        top, left = corners[lane, 0], corners[lane, 1]
-        offsets[lane] = top * columns + left
-        whole &= 0 <= top <= rows - size and 0 <= left <= columns - size
+    offsets, places = np.empty(LANES, np.int64), start_of(corners)
+    tops, lefts = load(places, 0), load(places, 1)
     for j in range(size):
-        line = 2 * j * (size + 1)
-        if whole:
+        line, within = 2 * j * (size + 1), size >= LANES
+        for lane in range(LANES):  # what is read beyond the edges, from other rows, is cleared below
+            y = int(places[lane]) + j
+            offsets[lane] = y * columns + int(places[LANES + lane]) if 0 <= y < rows else 0
+            within &= 0 <= offsets[lane] <= a.size - size
+        if within:
             for piece in range(0, size, LANES):
                 i = min(piece, size - LANES)
-                turn_into(tiles, line + 2 * i, 2, first_frame, offsets, j * columns + i)
-                turn_into(tiles, line + 2 * i + 1, 2, second_frame, offsets, j * columns + i)
+                turn_into(tiles, line + 2 * i, 2, first_frame, offsets, i)
+                turn_into(tiles, line + 2 * i + 1, 2, second_frame, offsets, i)
         else:
             for lane in range(LANES):
-                y, left, source = corners[lane, 0] + j, corners[lane, 1], offsets[lane] + j * columns
                 for i in range(size):
-                    inside, target = 0 <= y < rows and 0 <= left + i < columns, (line + 2 * i) * LANES + lane
-                    tiles[target] = first_frame[source + i] if inside else np.float32(0)
-                    tiles[target + LANES] = second_frame[source + i] if inside else np.float32(0)
+                    source, target = min(max(offsets[lane] + i, 0), a.size - 1), (line + 2 * i) * LANES + lane
+                    tiles[target], tiles[target + LANES] = first_frame[source], second_frame[source]
+        in_rows = min(tops + (j + 1), (rows - j) - tops)
+        if any_above(1, min(in_rows, min(lefts + 1, (columns - size + 1) - lefts))):
+            for i in range(size):
+                inside = min(in_rows, min(lefts + (i + 1), (columns - i) - lefts))
+                for at in range(line + 2 * i, line + 2 * i + 2):
+                    store(tiles, at, if_above(inside, 0, load(tiles, at), 0))
         row_a, row_b = same(0), same(0)
         for i in range(size):
             row_a = row_a + load(tiles, line + 2 * i) * weights[j * size + i]

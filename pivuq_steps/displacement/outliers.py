@@ -46,8 +46,10 @@ def valid_vectors(
     valid = usable & np.isfinite(field).all(axis=0)
     first = median_test(field, valid, stride)
     # A second look without the suspects clears their sound neighbours and breaks up clusters.
-    again = median_test(field, valid & ~(first[0] > threshold), stride)
-    np.copyto(again, first, where=np.isnan(again))
+    again, suspects = first, valid & (first[0] > threshold)
+    if suspects.any():
+        again = median_test(field, valid & ~suspects, stride)
+        np.copyto(again, first, where=np.isnan(again))
     suspect, distance = again[0] > threshold, again[1]
     agreeing = ~suspect & (distance <= _AGREEMENT)
     doubtful = valid & ~_in_company(valid & agreeing, _FEWEST_NEIGHBOURS, stride)
@@ -64,7 +66,7 @@ def valid_vectors(
 def faint(signal: np.ndarray, grid: Grid) -> np.ndarray:
     """The windows with far less signal than the median of the 3 × 3 around them."""
     (rows, columns), stride = signal.shape, _stride(grid)
-    limits = np.pad(_FAINT * np.where(np.isnan(signal), 0, signal), stride, "edge")
+    limits = np.pad(_FAINT * np.fmax(signal, 0), stride, "edge")
     steps, count = (0, stride, 2 * stride), np.zeros(signal.shape, np.uint8)
     for j in steps:
         for i in steps:
