@@ -1,6 +1,5 @@
 """Multi-pass evaluation of one pair, with symmetric image deformation."""
 
-import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -70,12 +69,13 @@ class Passes:
 
 
 def pass_grids(shape: tuple[int, int], windows: Sequence[Window], overlap: float, weighting: Weighting) -> list[Grid]:
-    """Each pass's windows. Larger ones before the last two passes only lead the way, and overlap by half at most."""
-    grids = []
-    for index, window in enumerate(windows):
-        leading = index < len(windows) - 2 and math.prod(sides(window)) > math.prod(sides(windows[-1]))
-        grids.append(covering_grid(shape, window, min(overlap, 0.5) if leading else overlap, weighting))
-    return grids
+    """Each pass's windows. A first one of eight times the last overlaps by half at most.
+
+    It is too rough for that to show in the result, which it would with any finer or later pass.
+    """
+    leads = min(sides(windows[0])) >= 8 * max(sides(windows[-1]))
+    overlaps = [min(overlap, 0.5) if leads else overlap] + [overlap] * (len(windows) - 1)
+    return [covering_grid(shape, window, own, weighting) for window, own in zip(windows, overlaps, strict=True)]
 
 
 def evaluate_pair(pair: np.ndarray, grids: Sequence[Grid], threshold: float) -> tuple[np.ndarray, np.ndarray]:
