@@ -49,6 +49,7 @@ benchmarks: $(READY) .venv/.dev peers
 	$(BIN)/python -m benchmarks.multi_dt
 	$(BIN)/python -m benchmarks.bos
 	$(BIN)/python -m benchmarks.cameras
+	$(BIN)/python -m benchmarks.stereo
 	$(BIN)/pivuq validate --size full
 
 schema: $(READY)

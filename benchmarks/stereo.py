@@ -3,20 +3,23 @@
 Targets and particles are rendered by tracing rays through lenses that the fitted models know nothing of.
 """
 
+import os
 import warnings
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 import pivuq_steps as steps
+from benchmarks.cameras import sample_cameras
 from benchmarks.tables import Rows, print_tables
 from pivuq_steps.cameras.marks import marks_dataset
 from pivuq_steps.datasets.labels import pairs_dataset
-from pivuq_steps.stereo.residual import residual_ratio
+from pivuq_steps.stereo.residual import residual_ratio, scatter_ratio
 from pivuq_steps.synthetic import LightSheet, Optics, Scene, render_target, render_views
 from pivuq_steps.synthetic.stereo import Motion, eddies, swirling_jet
 from pivuq_steps.uncertainty.methods import METHODS
@@ -209,7 +212,7 @@ def methods(rng: np.random.Generator) -> Rows:
 
 
 def interpolation(rng: np.random.Generator) -> Rows:
-    """The error after mapping a turned camera's images, over that of evaluating them as they are."""
+    """The error after mapping a turned camera's images, over that of evaluating them as they are, away from the edges."""
     yield ["particles, px", "turned by", "error as they are, px", "after mapping, times that"]
     for diameter in (2.0, 3.0):
         for roll in (0, 20):
@@ -221,11 +224,38 @@ def interpolation(rng: np.random.Generator) -> Rows:
             fields = measured(steps.map_views({"a": exact(optics)}), images, unresolved=False)
             errors, vectors = errors_of(fields, motions, LightSheet()), steps.evaluate(images["a"])
             shifts = np.array([optics.pixels(motion(np.zeros(3))) for motion in motions]) - optics.pixels(np.zeros(3))
-            direct = rms(np.hypot(vectors.dx - shifts[:, :1, None], vectors.dy - shifts[:, 1:, None]))
-            mapped = np.hypot(rms(errors.u), rms(errors.v)) / PIXEL
+            direct = rms(np.hypot(vectors.dx - shifts[:, :1, None], vectors.dy - shifts[:, 1:, None])[:, 1:-1, 1:-1])
+            whole = errors.u.rolling(x=5, y=5, center=True).mean().notnull()  # a turned edge cuts many windows
+            mapped = rms(np.hypot(errors.u, errors.v).where(whole)) / PIXEL
             yield [f"{diameter:g}", f"{roll}°", f"{direct:.3f}", f"{mapped / direct:.2f}"]
+
+
+def vortex_ring(folder: Path) -> tuple[xr.Dataset, xr.Dataset]:
+    """The mapping and the fields of PIV Challenge 2014 case E."""
+    targets, cameras, images = sample_cameras(folder), {}, {}
+    for name in (name for name in targets if "camera" in name):
+        cameras[name] = steps.fit_camera(targets[name]())
+        images[name] = steps.read_images(f"{folder}/stereo-vortex-ring/E_camera_{name[-1]}_frame_*.png").compute()
+    mapping = steps.map_views(cameras, images)
+    return mapping, measured(mapping, images, unresolved=False)
+
+
+def real(rng: np.random.Generator) -> Rows:
+    """The vortex ring in PIVUQ_SAMPLE_DATA."""
+    yield ["disparity, px", "mm/px", "z, mm", "tilt", "sigma of u, v, w, µm", "residual", "from vector to vector"]
+    if folder := os.environ.get("PIVUQ_SAMPLE_DATA"):
+        mapping, fields = vortex_ring(Path(folder))
+        yield [
+            joined(2**0.5 * rms(mapping[f"disparity_{when}"]) for when in ("before", "after")),
+            f"{1e3 * mapping.scale:.4f}",
+            joined([1e3 * mapping.sheet_z.item(), 1e3 * mapping.sigma_sheet_z.item()]),
+            f"{np.hypot(mapping.sheet_tilt_x, mapping.sheet_tilt_y):.2f}°",
+            joined((1e6 * fields[f"sigma_{name}"].median().item() for name in "uvw"), 1),
+            f"{residual_ratio(fields.normalised_residual):.2f}",
+            f"{scatter_ratio(fields.normalised_residual, 3):.2f}",
+        ]
 
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "the camera looks at the sheet from")
-    print_tables([totals, stresses, methods, interpolation], __doc__)
+    print_tables([totals, stresses, methods, interpolation, real], __doc__)

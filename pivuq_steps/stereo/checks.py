@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from pivuq_steps.cameras.camera import Camera
 from pivuq_steps.errors import DoubtfulResult, InputError
 from pivuq_steps.stereo.disparity import SIGNIFICANT, Match
-from pivuq_steps.stereo.geometry import Sheet, parallax, sensitivity
+from pivuq_steps.stereo.geometry import Sheet, magnification, parallax, sensitivity
 from pivuq_steps.stereo.raster import Raster
 from pivuq_steps.stereo.self_calibration import Views
 
@@ -55,16 +55,14 @@ def require_depth(cameras: Mapping[str, Camera], purpose: str) -> None:
 
 def check_angles(cameras: Mapping[str, Camera], sheet: Sheet, raster: Raster) -> None:
     middle = sheet.points(raster.x.mean(), raster.y.mean())
-    rays = [np.append(-sensitivity(camera, middle, sheet)[:, 2], 1) for camera in cameras.values()]
-    first, second = rays if len(rays) == 2 else (rays[0], np.array([0, 0, 1]))
-    angle = np.degrees(np.arccos(min(first @ second / np.linalg.norm(first) / np.linalg.norm(second), 1)))
-    if len(rays) == 2 and angle < _LEAST_ANGLE:
+    angle = _angle_between(list(cameras.values()), sheet, middle)
+    if len(cameras) == 2 and angle < _LEAST_ANGLE:
         raise InputError(
             'cameras "{}" and "{}" look from nearly the same direction, '.format(*cameras)
             + f"{angle:.1f}° apart, so they cannot measure w. Check that each has its own target images, or set them "
             "30° to 90° apart."
         )
-    if len(rays) == 1 and angle > _OBLIQUE:
+    if len(cameras) == 1 and angle > _OBLIQUE:
         _doubt(
             f"the camera looks at the sheet from {angle:.0f}° off its normal, so {np.tan(np.radians(angle)):.0%} of "
             "any velocity across the sheet passes for velocity within it, which the error bars leave out. "
@@ -131,6 +129,16 @@ def check_registration(disparity: np.ndarray, *, self_calibrated: bool) -> None:
     if (size := np.sqrt(np.mean(np.sum(disparity**2, axis=-1)))) > _MISREGISTERED:
         remedy = "Calibrate again, since a camera may have moved" if self_calibrated else 'Turn "self_calibration" on'
         _doubt(f"the views still differ by {size:.1f} px rms, which widens the error bars in gradients. {remedy}.")
+
+
+def _angle_between(cameras: list[Camera], sheet: Sheet, point: np.ndarray) -> float:
+    """In degrees, between the lines of sight of two cameras, or between that of one and the z axis."""
+    if not cameras[0].knows_depth:  # then the target's foreshortening tells it
+        most, least = np.linalg.svd(magnification(cameras[0], point), compute_uv=False)
+        return float(np.degrees(np.arccos(least / most)))
+    rays = [np.append(-sensitivity(camera, point, sheet)[:, 2], 1) for camera in cameras]
+    first, second = (ray / np.linalg.norm(ray) for ray in [*rays, np.array([0, 0, 1])][:2])
+    return float(np.degrees(np.arccos(min(first @ second, 1))))
 
 
 def _spacing(camera: Camera) -> float:

@@ -9,11 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pivuq_steps.cameras.camera import Camera
+from pivuq_steps.cameras.camera import NUDGE, Camera
 from pivuq_steps.stereo.geometry import Sheet, along_sheet, inverse, magnification, quadratic_terms, sensitivity
-
-_ROUNDING = 1e-13  # of the eigenvalues of a correlation matrix
-_PROBE = 0.01  # of a standard deviation; so small a change acts linearly
 
 
 class Effect(NamedTuple):
@@ -40,14 +37,14 @@ class Lattice:
         """Self-calibration takes the part of a camera's error that looks like a moved sheet for one."""
         effects = []
         for index, camera in enumerate(self.cameras):
-            for step in _independent_steps(camera.covariance):
-                cameras = list(self.cameras)
-                cameras[index] = camera.with_parameters(camera.parameters + _PROBE * step)
-                effects.append(self._effect(cameras, self.sheet))
+            before, after = self.cameras[:index], self.cameras[index + 1 :]
+            effects += [self._effect([*before, nudged, *after], self.sheet) for nudged in camera.nudged()]
         return self._less_sheet(effects) if self_calibrated else effects
 
     def of_sheet(self, covariance: np.ndarray) -> list[Effect]:
-        return [self._effect(self.cameras, self.sheet.moved(_PROBE * step)) for step in _independent_steps(covariance)]
+        variances, directions = np.linalg.eigh(covariance)
+        steps = (directions * np.sqrt(np.maximum(variances, 0))).T[variances > 0]
+        return [self._effect(self.cameras, self.sheet.moved(NUDGE * step)) for step in steps]
 
     def of_disparity(self, disparity: np.ndarray) -> list[Effect]:
         """For a disparity (y, x, 2) that no sheet explains. Either camera is as likely to be its cause."""
@@ -71,7 +68,7 @@ class Lattice:
         return np.moveaxis(weights, 0, -1) @ np.moveaxis(weights, 0, -2)
 
     def _effect(self, cameras: list[Camera], sheet: Sheet) -> Effect:
-        """If the truth is these `cameras` and this `sheet`, which are off by `_PROBE` standard deviations."""
+        """If the truth is these `cameras` and this `sheet`, which are off by `NUDGE` standard deviations."""
         offsets, gains = np.zeros(self._pixels.shape), np.zeros(self.sensitivity.shape)
         for view, true in enumerate(cameras):
             if true is not self.cameras[view] or sheet != self.sheet:
@@ -79,7 +76,7 @@ class Lattice:
                 offset = offsets[view] = (self.from_pixels[view] @ mismatch[..., None])[..., 0]
                 there = sheet.points(self.x + offset[..., 0], self.y + offset[..., 1])
                 gains[view] = self.from_pixels[view] @ magnification(true, there) - self.sensitivity[view]
-        return Effect(offsets / _PROBE, gains / _PROBE)
+        return Effect(offsets / NUDGE, gains / NUDGE)
 
     def _less_sheet(self, effects: list[Effect]) -> list[Effect]:
         size = np.ptp(self.x) + np.ptp(self.y)
@@ -108,11 +105,3 @@ class Lattice:
 def reconstruction_matrix(sensitivities: np.ndarray) -> np.ndarray:
     """Least squares from what the views measure to the velocity: (view, ..., 2, n) gives (..., n, 2 × views)."""
     return np.linalg.pinv(np.concatenate(list(sensitivities), axis=-2))
-
-
-def _independent_steps(covariance: np.ndarray) -> np.ndarray:
-    """Rows whose outer products add up to `covariance`, whose parameters may differ widely in size."""
-    sigma = np.sqrt(np.diag(covariance))
-    scale = np.where(sigma > 0, sigma, 1)
-    variances, directions = np.linalg.eigh(covariance / np.outer(scale, scale))
-    return (directions * np.sqrt(np.maximum(variances, 0))).T[variances > _ROUNDING] * sigma

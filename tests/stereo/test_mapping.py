@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from imagecodecs import imread
 
 import pivuq_steps as steps
 from benchmarks.stereo import (
@@ -24,6 +23,7 @@ from benchmarks.stereo import (
     recorded,
     rig,
     rms,
+    vortex_ring,
 )
 from pivuq_steps.stereo.resampling import resampled
 from pivuq_steps.stereo.residual import residual_ratio
@@ -130,6 +130,11 @@ def test_one_oblique_view_that_is_upside_down():
     assert -0.01 < fields.x.min() < fields.x.max() < 0.012
 
 
+def test_one_plane_tells_that_a_view_is_oblique():
+    with pytest.warns(steps.DoubtfulResult, match="35° off its normal, so 7.% of any velocity across the sheet"):
+        steps.map_views({"a": fitted(LEFT, z=(0,))})
+
+
 @pytest.mark.parametrize(
     ("second", "message"),
     [
@@ -169,13 +174,7 @@ def test_a_mistake_in_the_views_is_named(images, first, second, message):
 @pytest.mark.slow
 def test_the_vortex_ring_agrees_with_another_programs_figures(sample_data):
     """Hammerhead.jl finds the sheet at -0.67 mm, and median sigmas of 3 µm in u and 13 µm in w."""
-    folder, cameras, images = sample_data / "stereo-vortex-ring", {}, {}
-    for name, number, origin in (("a", 1, (576, 628)), ("b", 3, (639, 493))):
-        planes = [imread(folder / f"E_camera_{number}_z_{plane}.png") for plane in (1, 4, 7)]
-        cameras[name] = steps.fit_camera(steps.find_marks(planes, (-3e-3, 0, 3e-3), pitch=0.015, origin=origin))
-        images[name] = steps.read_images(str(folder / f"E_camera_{number}_frame_*.png")).compute()
-    mapping = steps.map_views(cameras, images)
-    fields = measured(mapping, images, unresolved=False)
+    mapping, fields = vortex_ring(sample_data)
     assert mapping.sheet_z == pytest.approx(-0.67e-3, abs=0.1e-3)
     assert (fields.sigma_u.median(), fields.sigma_w.median()) == pytest.approx((3e-6, 13e-6), rel=0.3)
     spin = steps.vorticity(fields, steps.ErrorCorrelation.from_lags([1])).vorticity.rolling(x=3, y=3).mean()
