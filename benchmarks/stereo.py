@@ -212,7 +212,7 @@ def methods(rng: np.random.Generator) -> Rows:
 
 
 def interpolation(rng: np.random.Generator) -> Rows:
-    """The error after mapping a turned camera's images, over that of evaluating them as they are, away from the edges."""
+    """Away from the edges, the error of a turned camera's mapped images over that of the images as they are."""
     yield ["particles, px", "turned by", "error as they are, px", "after mapping, times that"]
     for diameter in (2.0, 3.0):
         for roll in (0, 20):
