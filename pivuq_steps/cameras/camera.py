@@ -9,7 +9,8 @@ with `marks_dataset` from `pivuq_steps.cameras.marks` and `fit_camera` from `piv
 """
 
 import json
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -56,6 +57,7 @@ class Camera:
     covariance: np.ndarray  # of the parameters; it may be singular
     shape: tuple[int, int] | None  # rows and columns
     marks: np.ndarray  # [n, 3], those with a known place
+    stated: dict[str, np.ndarray] = field(default_factory=dict)  # errors within the covariance, by their cause
 
     @classmethod
     def of(cls, dataset: xr.Dataset) -> "Camera":
@@ -65,7 +67,8 @@ class Camera:
         model = (Pinhole if form["model"]["kind"] == "pinhole" else Polynomial)(**form["model"])
         marks = points_of(dataset)[dataset["placed"].values & dataset["used"].values]
         parameters, covariance = dataset["parameters"].values, dataset["covariance"].values
-        return cls(model, Scaling(**form["scaling"]), parameters, covariance, shape_of(dataset), marks)
+        stated = {row.cause.item(): row.values for row in dataset.get("stated_errors", ())}
+        return cls(model, Scaling(**form["scaling"]), parameters, covariance, shape_of(dataset), marks, stated)
 
     @property
     def form(self) -> str:
@@ -143,9 +146,10 @@ class Camera:
         """The rms distance in px by which the projection of points [..., 3] is expected to err."""
         return np.sqrt((self.pixel_errors(points) ** 2).sum((0, -1)))
 
-    def nudged(self) -> list["Camera"]:
-        """A camera for each independent error of the parameters, moved by `NUDGE` of its standard size."""
-        values, vectors = np.linalg.eigh(self.covariance)
+    def nudged(self, without: Iterable[str] = ()) -> list["Camera"]:
+        """A camera for each independent error, `without` these stated ones, moved by `NUDGE` of its standard size."""
+        apart = sum(np.outer(self.stated[cause], self.stated[cause]) for cause in without)
+        values, vectors = np.linalg.eigh(self.covariance - apart)
         errors = (vectors * np.sqrt(np.maximum(values, 0))).T[values >= 1e-14 * values.max()]
         return [self.with_parameters(self.parameters + NUDGE * error) for error in errors]
 

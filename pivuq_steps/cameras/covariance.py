@@ -15,8 +15,12 @@ from pivuq_steps.cameras.adjustment import Adjustment
 from pivuq_steps.cameras.ripples import ACROSS, COUNT, ripples
 
 
-def covariance_of(fit: Adjustment, origin: np.ndarray, pitch_share: float, sigma_z: float) -> np.ndarray:
-    """Of the model's parameters, and then of its ripples' heights if it needs any.
+def covariance_of(
+    fit: Adjustment, origin: np.ndarray, pitch_share: float, sigma_z: float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Of the model's parameters, and then of its ripples' heights if it needs any; and the stated errors within it.
+
+    Those are rows: what the pitch's error does to the parameters, and then that of each image's z.
 
     `origin` is the world's, `pitch_share` the relative uncertainty of the pitch, and `sigma_z` that of each plane's
     position; all are scaled.
@@ -54,7 +58,7 @@ def covariance_of(fit: Adjustment, origin: np.ndarray, pitch_share: float, sigma
     causes.append(np.vstack([gain @ stated, np.zeros((2 * COUNT, stated.shape[1]))]))
     errors = np.hstack(causes)
     errors = errors if errors[own:].any() else errors[:own]
-    return errors @ errors.T
+    return errors @ errors.T, causes[-1][: len(errors)].T
 
 
 def _world_slopes(fit: Adjustment) -> np.ndarray:

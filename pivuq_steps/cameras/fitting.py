@@ -14,6 +14,7 @@ from pivuq_steps.cameras.covariance import covariance_of
 from pivuq_steps.cameras.marks import marks_dataset, pixels_of, points_of, shape_of
 from pivuq_steps.cameras.selection import best_adjustment
 from pivuq_steps.datasets.checks import require, require_choice
+from pivuq_steps.datasets.labels import coordinate, labelled
 
 
 def fit_camera(
@@ -75,7 +76,7 @@ def fit_camera(
     fit, used, scores = best_adjustment(seen, model, behind, 1 / scaling.image_radius)
     check_residuals(scores[str(fit.model)], used)
     origin = scaling.points(np.zeros((1, 3)))[:, 0]
-    covariance = covariance_of(fit, origin, sigma_pitch, sigma_z / scaling.world_radius)
+    covariance, stated = covariance_of(fit, origin, sigma_pitch, sigma_z / scaling.world_radius)
     parameters = np.pad(fit.parameters, (0, len(covariance) - fit.model.size))
     z = marks["z"].values + fit.target[0] * scaling.world_radius * seen.raised
     marks = marks.assign(z=marks["z"].copy(data=z))
@@ -90,6 +91,8 @@ def fit_camera(
         parameters=("parameter", parameters, {"long_name": "parameters of the mapping", "units": "1"}),
         covariance=(("parameter", "other_parameter"), covariance, {"long_name": "their covariance", "units": "1"}),
     )
+    if stated.any():
+        result = result.assign(_stated_errors(marks, stated))
     for axis, name in enumerate(("column", "row")):
         result[f"residual_{name}"] = "mark", residuals[axis], {"long_name": f"found less fitted {name}", "units": "px"}
         about = {"long_name": f"found {name} less that of a fit without this mark", "units": "px"}
@@ -103,6 +106,17 @@ def fit_camera(
         left_out_rms=scores[str(fit.model)],
         left_out_rms_by_model=json.dumps(scores),
     )
+
+
+def _stated_errors(marks: xr.Dataset, stated: np.ndarray) -> dict[str, xr.DataArray]:
+    """Each cause is named so that another camera, which saw the same target, has it by the same name."""
+    on_level = marks["placed"].values & (marks["level"].values == 0)
+    z = dict(zip(marks["image"].values[on_level].tolist(), marks["z"].values[on_level], strict=True))
+    rows = {"pitch": 0} | {f"z = {at:.6g} m": 1 + image for image, at in z.items()}
+    rows = {cause: row for cause, row in rows.items() if row < len(stated) and stated[row].any()}
+    cause = coordinate("cause", np.array(list(rows), object), "what is uncertain", "1")
+    errors = xr.DataArray(stated[list(rows.values())], cause, ("cause", "parameter"))
+    return {"stated_errors": labelled(errors, "what each stated uncertainty does to the parameters", "1")}
 
 
 def _scaling(marks: xr.Dataset) -> Scaling:

@@ -45,7 +45,7 @@ class ViewsReport(CaseReport):
             "mm_per_px": 1e3 * self.mapping.scale,
             "residual_ratio": None if self.residual is None else residual_ratio(self.residual),
             "scatter_ratio": None if self.residual is None else scatter_ratio(self.residual, self._steps_apart()),
-            "least_ratio": math.sqrt(median(checked.get("noise_share", np.nan)) or 0),
+            "mostly_noise": (median(checked.get("noise_share", np.nan)) or 0) > CALIBRATED[0],
             "total_w": median(checked.get("total_sigma_w", np.nan)),
         }
 
@@ -54,9 +54,7 @@ class ViewsReport(CaseReport):
         judged, facts = verdict(self.facts, concerns), self.facts
         if facts["residual_ratio"] is None:
             return judged
-        least, ideal = facts["least_ratio"], "1"
-        if least < CALIBRATED[0]:
-            ideal = f"{least:.1f} to 1, since they miss the same eddies"
+        ideal = "1" if facts["mostly_noise"] else "1, or less where they miss the same eddies"
         judged.text += (
             f" On the recording itself, the two views disagree by {facts['residual_ratio']:.2f} times what their "
             f"sigmas predict (ideally {ideal})."
@@ -121,10 +119,12 @@ class ViewsReport(CaseReport):
         if self.residual is None:
             return Section("Mapping", values=values)
         panels = []
-        for when in ("before", "after") if "disparity_before" in mapping else ():
+        stages = ["before", "after"] if mapping.sheet == "self-calibrated" else ["before"]
+        for when in stages if "disparity_before" in mapping else ():
             rms = finite_rms(np.linalg.norm(mapping[f"disparity_{when}"], axis=-1))
-            values[f"Disparity {when}, rms"] = number(rms, "px")
-            panels.append(_disparity(mapping, when))
+            title = f"Disparity {when} self-calibration" if len(stages) == 2 else "Disparity"
+            values[f"{title}, rms"] = number(rms, "px")
+            panels.append(_disparity(mapping, when, title))
         values["Residual over its sigma"] = number(self.facts["residual_ratio"], digits=3)
         values["The same, from vector to vector"] = number(self.facts["scatter_ratio"], digits=3)
         sizes = ((self.residual**2).mean("pair") ** 0.5).assign_attrs(units="1")
@@ -153,12 +153,12 @@ def _residual_concerns(facts: Facts) -> Iterator[Concern]:
     elif ratio > CALIBRATED[1]:
         remedy = "If the residual is large in one region, mask it; if everywhere, compare the methods."
         yield Concern("stereo residual", f"{finding}, so the error bars are too small.", remedy, "residual_map")
-    elif ratio < CALIBRATED[0] * facts["least_ratio"]:
+    elif ratio < FAITHFUL[0] and facts["mostly_noise"]:
         remedy = "Compare the methods, and propagate one with smaller sigmas."
         yield Concern("stereo residual", f"{finding}, so the error bars may be too large.", remedy, "residual")
 
 
-def _disparity(mapping: xr.Dataset, when: str) -> Panel:
+def _disparity(mapping: xr.Dataset, when: str, title: str) -> Panel:
     """Before and after are drawn to one scale."""
     x, y = 1e3 * mapping.tile_position.values.reshape(-1, 2).T
     shift = mapping[f"disparity_{when}"].values.reshape(-1, 2)
@@ -170,17 +170,14 @@ def _disparity(mapping: xr.Dataset, when: str) -> Panel:
     style = {"angles": "xy", "scale_units": "xy", "scale": longest / (0.9 * step), "pivot": "middle", "width": 0.006}
     axes.quiver(x[known], y[known], *shift[known].T, color="C0", **style)
     axes.plot(x[~known], y[~known], "x", color="#9aa3ad")
-    axes.set_title(title := f"Disparity {when} self-calibration" if mapping.sheet == "self-calibrated" else "Disparity")
-    caption = f"The longest arrow would be {longest:.1f} px. Crosses are tiles in which the views do not match."
+    axes.set_title(title)
+    caption = f"An arrow of {longest:.1f} px nearly spans a tile. Crosses are tiles in which the views do not match."
     return finished(axes, f"disparity_{when}", caption, title)
 
 
 def _histogram(residual: xr.DataArray) -> Panel:
-    axes, bins, values = (
-        plot("residual over its sigma", "probability density"),
-        np.linspace(-4, 4, 41),
-        finite(residual),
-    )
+    axes = plot("residual over its sigma", "probability density")
+    bins, values = np.linspace(-4, 4, 41), finite(residual)
     axes.stairs(np.histogram(values, bins)[0] / max(values.size, 1) / (bins[1] - bins[0]), bins, label="measured")
     axes.plot(bins, np.exp(-(bins**2) / 2) / np.sqrt(2 * np.pi), "--", color="#7b8694", label="expected")
     return finished(axes, "residual", "If the sigmas are right, it follows the dashed curve.", "Residual")

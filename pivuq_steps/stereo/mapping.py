@@ -78,6 +78,8 @@ def map_views(
         raise InputError(
             f"give one or two cameras, and images under the same names, not {list(cameras)} and {list(images or ())}."
         )
+    if len(sheet) != 3 or len(sigma_sheet) != 3:
+        raise InputError(f"sheet and sigma_sheet each take a z and two angles, not {sheet} and {sigma_sheet}.")
     models = {
         name: checks.fitted_to(name, Camera.of(camera), image_shape(images[name]) if images else None)
         for name, camera in cameras.items()

@@ -35,10 +35,15 @@ class Lattice:
 
     def of_cameras(self, *, self_calibrated: bool) -> list[Effect]:
         """Self-calibration takes the part of a camera's error that looks like a moved sheet for one."""
-        effects = []
+        # An error of the target's pitch or position is the same for all cameras that saw it.
+        common = [cause for cause in self.cameras[0].stated if all(cause in other.stated for other in self.cameras)]
+        effects = [
+            self._effect([c.with_parameters(c.parameters + NUDGE * c.stated[cause]) for c in self.cameras], self.sheet)
+            for cause in common
+        ]
         for index, camera in enumerate(self.cameras):
             before, after = self.cameras[:index], self.cameras[index + 1 :]
-            effects += [self._effect([*before, nudged, *after], self.sheet) for nudged in camera.nudged()]
+            effects += [self._effect([*before, nudged, *after], self.sheet) for nudged in camera.nudged(common)]
         return self._less_sheet(effects) if self_calibrated else effects
 
     def of_sheet(self, covariance: np.ndarray) -> list[Effect]:

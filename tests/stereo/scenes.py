@@ -17,16 +17,16 @@ POSITION = (SHEET.z, SHEET.tilt_x, SHEET.tilt_y)
 
 
 @cache
-def fitted(optics, *, shift=(0, 0, 0), stretch=1, noise=0.01, z=(-2e-3, 0, 2e-3), model="polynomial"):
-    """From marks 3 mm apart. `shift` and `stretch` are mistakes in their positions."""
+def fitted(optics, *, shift=(0, 0, 0), stretch=1, lift=0, noise=0.01, z=(-2e-3, 0, 2e-3), model="polynomial", **stated):
+    """From marks 3 mm apart. `shift`, `stretch` and `lift` are mistakes in their positions."""
     x = np.arange(-30, 31) * 3e-3
     points = np.stack(np.meshgrid(x, x, z), axis=-1).reshape(-1, 3)
     with np.errstate(invalid="ignore"):
         pixels = optics.pixels(points)
     inside = ((pixels > 0) & (pixels < np.array(optics.shape[::-1]) - 1)).all(axis=1)
     pixels = pixels[inside] + np.random.default_rng(0).normal(0, noise, (inside.sum(), 2))
-    marks = marks_dataset(points[inside] * (stretch, stretch, 1) + shift, pixels, optics.shape)
-    return steps.fit_camera(marks, model=model)
+    marks = marks_dataset(points[inside] * (stretch, stretch, 1 + lift / 2e-3) + shift, pixels, optics.shape)
+    return steps.fit_camera(marks, model=model, **stated)
 
 
 def traced(motions, cameras, optics, mapping, sheet=SHEET):

@@ -108,6 +108,21 @@ def test_a_poor_calibration_is_in_the_totals_and_does_not_average_out():
     np.testing.assert_allclose(list(map(rms, sigmas)), np.sqrt(np.mean(variances, axis=0)), rtol=0.2)
 
 
+@pytest.mark.parametrize(
+    ("mistake", "components"),
+    [({"stretch": 1.005, "sigma_pitch": 0.005}, "uvw"), ({"lift": 2e-5, "sigma_z": 2e-5 * 2**0.5}, "w")],
+    ids=["pitch", "distance between the outer planes"],
+)
+def test_an_error_of_the_target_is_the_same_for_both_cameras(mistake, components):
+    cameras = {name: fitted(lens, **mistake) for name, lens in zip("ab", SYMMETRIC, strict=True)}
+    mapping, motions = steps.map_views(cameras), [drift(6, 6, 6)]
+    views = traced(motions, cameras, SYMMETRIC, mapping, LightSheet())
+    fields = steps.reconstruct_velocity(mapping, views, stated(views, 0, 0))
+    errors = errors_of(fields, motions, LightSheet())
+    for name in components:
+        assert rms(fields[f"total_sigma_{name}"]) == pytest.approx(rms(errors[name]), rel=0.1, abs=0.004 * PIXEL)
+
+
 @pytest.mark.filterwarnings("ignore:the camera looks at the sheet")
 def test_the_stated_uncertainty_of_a_single_views_sheet_gives_the_error_of_such_an_offset():
     optics, sheet = SYMMETRIC[1:], replace(SHEET, z=3e-4, tilt_x=0, tilt_y=0)
