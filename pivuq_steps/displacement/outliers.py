@@ -70,7 +70,7 @@ def faint(signal: np.ndarray, grid: Grid) -> np.ndarray:
     steps, count = (0, stride, 2 * stride), np.zeros(signal.shape, np.uint8)
     for j in steps:
         for i in steps:
-            count += signal < limits[j : j + rows, i : i + columns]
+            count += (signal < limits[j : j + rows, i : i + columns]).view(np.uint8)
     return count > 4
 
 
