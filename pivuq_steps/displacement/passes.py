@@ -18,6 +18,9 @@ from pivuq_steps.displacement.windows import Grid, Weighting, covering_grid
 _LEAST_KNOWN = 0.25  # share of a window that both frames must show
 _CONVERGED = 0.75  # px; a peak this close to zero lag is located by the direct sums
 _SETTLED = 0.5  # px; the pixel at zero lag is then the highest of its peak
+# A square window that an edge or the rim of a particle rules correlates well at any lag. Its peak is blunter or weaker
+# than these shares of the usual. They are a choice: up to a fifth of the windows are searched, to find 95 % of such.
+_BLUNT, _WEAK = 0.7, 0.25
 
 
 class Vectors(NamedTuple):
@@ -97,11 +100,20 @@ def _correction(pair: Centred, grid: Grid, usable: np.ndarray, search: Search) -
     offset = peak.asymmetry / slope
     distance = np.abs(offset).max(axis=0)
     settled = (distance < _SETTLED) & (likeness > _unrivalled(grid))
+    if grid.x.weighting == "square" and settled.any():
+        with np.errstate(invalid="ignore", divide="ignore"):
+            sharpness = peak.drop / (peak.side + peak.drop)
+        settled &= _usual(sharpness, settled, _BLUNT) & _usual(slope, settled, _WEAK)
     shift = search.shifts(usable & ~settled).copy()
     converged = settled | (distance < _CONVERGED) & (np.abs(shift).max(axis=0) < _CONVERGED)
     np.copyto(shift, offset, where=converged)
     np.copyto(shift, np.nan, where=converged & faint(slope.min(axis=0), grid))
     return shift
+
+
+def _usual(values: np.ndarray, among: np.ndarray, share: float) -> np.ndarray:
+    """The windows whose `values` along both axes reach this `share` of the median `among` some."""
+    return values.min(axis=0) >= share * np.median(values[:, among])
 
 
 def _unrivalled(grid: Grid) -> float:
