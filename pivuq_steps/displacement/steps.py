@@ -37,8 +37,8 @@ def evaluate(
         Each pass's window in px: a side, or (width, height). The first should be four times the largest displacement.
         Repeat the last, so that the result converges.
     overlap
-        The share of its width that a window has in common with the next, from 0 to below 1. A first window of eight times
-        the last overlaps by half at most.
+        The share of its width that a window has in common with the next, from 0 to below 1. A first window of eight
+        times the last overlaps by half at most.
     weighting
         "gaussian" has the same resolution as "square", with soft edges.
     outlier_threshold
