@@ -144,7 +144,7 @@ def test_the_command_proposes_dt():
 @pytest.mark.workflow
 def test_sub_pixel_particles_through_the_whole_workflow(tmp_path):
     speed, scene = 10.3, Scene(shape=(160, 160), diameter=0.8, peak=6000, seeding=0.08)
-    text = "uncertainty: {error_correlation: [1]}\ncases:\n"  # spares the five twins
+    text = "uncertainty: {resolution: false}\nevaluation: {windows: [32, 32]}\ncases:\n"
     times = steps.propose_dt(10, SCALE, count=5)
     for index, dt in enumerate(times):
         images = recording(uniform(speed * dt / SCALE, 0), scene, range(20 * index, 20 * index + 20))
