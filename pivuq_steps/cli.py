@@ -150,7 +150,7 @@ def _run(campaign: Path, cores: str, snakemake_options: Sequence[str]) -> None:
     _check_cores(cores)
     plan = plan_for([campaign], {})
     for name, recording in plan.recordings.items():
-        print(f"{name}: {len(recording)} pair{'s' * (len(recording) != 1)}", file=sys.stderr)
+        print(f"{plan.title(name)}: {len(recording)} pair{'s' * (len(recording) != 1)}", file=sys.stderr)
     page = plan.output / "report.html"
     before = _written(page)
     messages = launch(plan, cores, snakemake_options)

@@ -69,6 +69,10 @@ class Plan:
         times = views[self.first_view(name)].model_dump(include={"dt", "rate"})
         return {name: case.model_copy(update=times)} | views
 
+    def title(self, case: str) -> str:
+        """A recording's name, as the user knows it."""
+        return case.replace("/views/", ", view ")
+
     def has_views(self, case: str) -> bool:
         return case in self.views
 

@@ -34,12 +34,12 @@ def checked(plan: Plan) -> Iterator[str]:
         with concerning(f'camera "{name}"'):
             yield f"camera {name}: {_about_camera(plan, name)}"
     for name, recording in plan.recordings.items():
-        execution = plan.campaign.execution
-        with concerning(f'case "{name}"'):
+        execution, title = plan.campaign.execution, plan.title(name)
+        with concerning(f'case "{title}"'):
             for error in _unreadable(recording):
                 if not execution.skip_unreadable:
                     raise error
-                yield f"{name}: to be skipped: {error}"
+                yield f"{title}: to be skipped: {error}"
             vectors, source = _vectors(plan, name)
         stores = ["displacement", *plan.methods(name), *(["resolution"] if plan.estimates_resolution(name) else [])]
         frames = sum(
@@ -56,8 +56,8 @@ def checked(plan: Plan) -> Iterator[str]:
             rows, columns = recording.shape
             kept = len(recording) if execution.keep_dewarped else min(len(recording), execution.batch_size)
             disk += 8 * (rows * columns * kept + twin_pixels(plan.campaign.evaluation_of(name).expected_windows))
-        yield f"{name}: {len(recording)} pair{'s' * (len(recording) != 1)}{size}, {vectors} vectors each, {source}"
-        yield from (f"{name}: {line}" for line in _about_files(plan, name))
+        yield f"{title}: {len(recording)} pair{'s' * (len(recording) != 1)}{size}, {vectors} vectors each, {source}"
+        yield from (f"{title}: {line}" for line in _about_files(plan, name))
     jobs = sum(job.rule != TARGET_RULE for job in planned_jobs(plan))
     yield f"A full run takes {jobs} jobs and about {disk / 1e6:,.1f} MB in {plan.output}."
 

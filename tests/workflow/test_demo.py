@@ -9,8 +9,10 @@ import zipfile
 import numpy as np
 import pytest
 import xarray as xr
+from numba.core.caching import UserProvidedCacheLocator
 
 from benchmarks.stereo import errors_of, ratios
+from pivuq_steps.compiled.cache import cache_folder
 from pivuq_steps.demo.recordings import JET_RMS, PLUME, demo_flow, jet_speed
 from pivuq_steps.demo.swirl import SHEET, swirl
 from pivuq_steps.scores import rms, rms_ratio
@@ -64,6 +66,19 @@ def test_plain_snakemake_plans_the_demo_and_makes_its_own_recordings(tmp_path):
     assert rms(errors(result(tmp_path, "wake", "displacement").isel(pair=[0]), demo_flow(0))) < 0.1
 
 
+def share_kernels(site):
+    """Let an installation use the checkout's compiled kernels, which saves compiling them twice: over a minute."""
+    cache = site / "pivuq_steps/compiled/__pycache__" / cache_folder().name
+    cache.mkdir()
+    for source in (site / "pivuq_steps").rglob("*.py"):
+        original = ROOT / source.relative_to(site)
+        shutil.copystat(original, source)
+        own, shared = (UserProvidedCacheLocator.get_suitable_cache_subpath(str(path)) for path in (source, original))
+        (cache_folder() / shared).mkdir(exist_ok=True)
+        if not (cache / own).exists():
+            (cache / own).symlink_to(cache_folder() / shared)
+
+
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
     """The environment in which a freshly built wheel comes before this checkout."""
@@ -72,6 +87,7 @@ def wheel(tmp_path_factory):
     with zipfile.ZipFile(next(folder.glob("*.whl"))) as archive:
         archive.extractall(folder / "site")
     compileall.compile_dir(folder / "site", quiet=1)
+    share_kernels(folder / "site")
     return os.environ | {"PYTHONPATH": str(folder / "site")}
 
 

@@ -9,6 +9,8 @@ from pivuq_steps.displacement.separable import parts
 from pivuq_steps.uncertainty.particles import matched_particles
 from pivuq_steps.uncertainty.per_vector import Form, Match, checked_calibration, per_vector, scaled_to_twin
 
+# A window's sums over its disparities: those of all particles, then of the kept ones with their brightness as weight.
+_COUNT, _SUM, _SQUARES, _KEPT, _KEPT_WEIGHT, _KEPT_SUM, _KEPT_SQUARES = range(7)
 _MISMATCH = 3.0  # standard deviations; a disparity beyond them joins two different particles
 
 
@@ -75,9 +77,7 @@ def _window_statistics(
 ) -> None:
     """Two sweeps over each row of windows: one for the disparities' plain spread, one without those far outside it."""
     for j in range(out.shape[1]):
-        # Per window and component, sums over the disparities d. 0 to 2: the count, Σd and Σd² of all particles. 3 to 6:
-        # the count, Σw, Σwd and Σwd² of those that are kept, with their brightness as the weight w.
-        sums = np.zeros((out.shape[2], 2, 7))
+        sums = np.zeros((out.shape[2], 2, _KEPT_SQUARES + 1))  # for each window and component
         for sweep in range(2):
             for r in range(row_starts[j], row_starts[j + 1]):
                 for p in range(by_row[rows[r]], by_row[rows[r] + 1]):
@@ -86,13 +86,21 @@ def _window_statistics(
                         for k in range(2):
                             s, d = sums[windows[c], k], values[1 + k, p]
                             if sweep == 0:
-                                s[0], s[1], s[2] = s[0] + share, s[1] + share * d, s[2] + share * d * d
-                            elif (d * s[0] - s[1]) ** 2 <= _MISMATCH**2 * (s[2] * s[0] - s[1] ** 2):
-                                w = share * values[0, p]
-                                s[3], s[4], s[5], s[6] = s[3] + share, s[4] + w, s[5] + w * d, s[6] + w * d * d
+                                s[_COUNT] += share
+                                s[_SUM] += share * d
+                                s[_SQUARES] += share * d * d
+                                continue
+                            spread = s[_SQUARES] * s[_COUNT] - s[_SUM] ** 2
+                            if (d * s[_COUNT] - s[_SUM]) ** 2 <= _MISMATCH**2 * spread:
+                                weight = share * values[0, p]
+                                s[_KEPT] += share
+                                s[_KEPT_WEIGHT] += weight
+                                s[_KEPT_SUM] += weight * d
+                                s[_KEPT_SQUARES] += weight * d * d
         for i in range(out.shape[2]):
-            out[2, j, i] = sums[i, 0, 0]
+            out[2, j, i] = sums[i, 0, _COUNT]
             for k in range(2):
                 s = sums[i, k]
-                mean = s[5] / s[4]
-                out[k, j, i] = np.sqrt(mean**2 + max(s[6] / s[4] - mean**2, 0.0) / s[3]) if s[3] >= 2 else np.nan
+                mean = s[_KEPT_SUM] / s[_KEPT_WEIGHT]
+                variance = max(s[_KEPT_SQUARES] / s[_KEPT_WEIGHT] - mean**2, 0.0)
+                out[k, j, i] = np.sqrt(mean**2 + variance / s[_KEPT]) if s[_KEPT] >= 2 else np.nan
