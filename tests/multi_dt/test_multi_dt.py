@@ -1,6 +1,5 @@
 import numpy as np
 import pytest
-import tifffile
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,7 +12,7 @@ from pivuq_steps.synthetic import Scene, uniform
 from pivuq_steps.synthetic.locking import locked
 from pivuq_steps.validation.locked_flows import PULSE_SEPARATIONS, SCALE, locked_fields
 from pivuq_steps.validation.scenes import recording
-from tests.helpers import pivuq, run_campaign
+from tests.helpers import pivuq, with_uncertainty
 
 
 def corrected(fields, **options):
@@ -141,16 +140,12 @@ def test_the_command_proposes_dt():
     assert '--speed: "fast"' in pivuq("propose-dt", "--speed", "fast", "--scale", "1").stderr
 
 
-@pytest.mark.workflow
-def test_sub_pixel_particles_through_the_whole_workflow(tmp_path):
-    speed, scene = 10.3, Scene(shape=(160, 160), diameter=0.8, peak=6000, seeding=0.08)
-    text = "uncertainty: {resolution: false}\nevaluation: {windows: [32, 32]}\ncases:\n"
-    times = steps.propose_dt(10, SCALE, count=5)
-    for index, dt in enumerate(times):
+@pytest.mark.slow
+def test_sub_pixel_particles_from_their_images():
+    speed, scene, fields = 10.3, Scene(shape=(160, 160), diameter=0.8, peak=6000, seeding=0.08), {}
+    for index, dt in enumerate(steps.propose_dt(10, SCALE, count=5)):
         images = recording(uniform(speed * dt / SCALE, 0), scene, range(20 * index, 20 * index + 20))
-        tifffile.imwrite(tmp_path / f"{index}.tif", images.image.values.astype(np.uint16).reshape(-1, 160, 160))
-        text += f"  {index}: {{images: {index}.tif, dt: {dt}, scale: {SCALE}}}\n"
-    run_campaign(tmp_path, text + "multi_dt: {flow: {cases: [0, 1, 2, 3, 4]}}", "multi_dt/flow.zarr")
-    found = xr.open_zarr(tmp_path / "results/multi_dt/flow.zarr").load()
+        fields[dt] = steps.velocity(*with_uncertainty(images), scale=SCALE, dt=dt).compute()
+    found = steps.correct_peak_locking(fields, scale=SCALE)
     assert all({"units", "long_name"} <= set(variable.attrs) for variable in found.variables.values())
     assert rms(found.mean_u - speed) < 0.3 * rms(found.measured_mean_u - speed)
