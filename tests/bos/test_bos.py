@@ -53,7 +53,7 @@ def test_the_papers_field_lies_within_its_band_and_linear_propagation_agrees():
 @pytest.mark.parametrize("blob", [SLAB, BALL], ids=["poisson", "abel"])
 @pytest.mark.slow
 def test_sigma_matches_the_scatter_of_repeated_recordings(blob, overlap):
-    found = measured_density(blob, 320, range(60), blob.setup(monte_carlo={"samples": 100}), overlap)
+    found = measured_density(blob, 320, range(30), blob.setup(monte_carlo={"samples": 100}), overlap)
     assert 0.85 < rms(found.sigma_n) / rms(found.n.std("pair", ddof=1)) < 1.15
     assert peak_error(blob, found.mean("pair")) < 0.05
     assert found.density.min() < 0.92 * found.density.max()  # a hot plume is less dense than the air

@@ -30,6 +30,7 @@ from pivuq_steps.stereo.residual import residual_ratio
 from pivuq_steps.synthetic.stereo import swirling_jet
 from tests.stereo.scenes import POSITION, SHEET, SYMMETRIC, fitted
 
+pytestmark = pytest.mark.xdist_group("stereo")  # which fits its cameras once
 LEFT, RIGHT = SYMMETRIC
 SWIRL = added(drift(2, 1, 1), swirling_jet((0, 0), 70 * PIXEL, 3 * PIXEL, 2 * PIXEL))
 

@@ -16,6 +16,7 @@ from pivuq_steps.stereo.sensor import on_sensor
 from pivuq_steps.synthetic.stereo import LightSheet, swirling_jet
 from tests.stereo.scenes import ONE_SIDED, POSITION, SHEET, SYMMETRIC, fitted, stated, traced
 
+pytestmark = pytest.mark.xdist_group("stereo")
 SWIRL = added(drift(5, -3, 2), swirling_jet((0, 0), 60 * PIXEL, 4 * PIXEL, 4 * PIXEL))
 
 

@@ -11,7 +11,7 @@ from pivuq_steps.datasets.flags import Flag
 from tests.helpers import pivuq, result, run_campaign
 from tests.io.test_video import FRAMES, write_video
 
-pytestmark = pytest.mark.workflow
+pytestmark = pytest.mark.xdist_group("recordings")
 
 CAMPAIGN = """
 cases:
@@ -60,7 +60,7 @@ def test_a_lossless_video_gives_the_vectors_of_its_frames_in_other_batches(folde
         write_mask(tmp_path, number, 2 + number)
     campaign = CAMPAIGN.replace("film.avi", "'*.tif'").replace("batch_size: 12", "batch_size: 5")
     (tmp_path / "campaign.yaml").write_text(re.sub(r"  sparse:.*\n", "", campaign))
-    assert pivuq("run", tmp_path / "campaign.yaml", "--until", "screening").returncode == 0
+    assert pivuq("run", tmp_path / "campaign.yaml", "cases/film/displacement.zarr").returncode == 0
     video, frames = (result(place, "film", "displacement") for place in (folder, tmp_path))
     for name in ("dx", "dy", "flag"):
         np.testing.assert_array_equal(video[name], frames[name])
