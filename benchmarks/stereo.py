@@ -19,6 +19,7 @@ from benchmarks.cameras import sample_cameras
 from benchmarks.tables import Rows, print_tables
 from pivuq_steps.cameras.marks import marks_dataset
 from pivuq_steps.datasets.labels import pairs_dataset
+from pivuq_steps.scores import rms
 from pivuq_steps.stereo.residual import residual_ratio, scatter_ratio
 from pivuq_steps.synthetic import LightSheet, Optics, Scene, render_target, render_views
 from pivuq_steps.synthetic.stereo import Motion, eddies, swirling_jet
@@ -134,10 +135,6 @@ def errors_of(fields: xr.Dataset, motions: Sequence[Motion], sheet: LightSheet) 
     truth = np.moveaxis(np.array([motion(points) for motion in motions]), -1, 0)
     errors = {name: fields[name] - true for name, true in zip("uvw", truth, strict=True) if name in fields}
     return xr.Dataset(errors).where((fields.flag == 0) & fields.total_sigma_u.notnull())
-
-
-def rms(values: xr.DataArray) -> float:
-    return float((values**2).mean() ** 0.5)
 
 
 def ratios(fields: xr.Dataset, errors: xr.Dataset) -> list[float]:

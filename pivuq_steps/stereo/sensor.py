@@ -20,9 +20,11 @@ def locking_on_raster(
     displacement: xr.Dataset, calibration: xr.Dataset | None, mapping: xr.Dataset, view: str
 ) -> xr.Dataset | None:
     """Like `locking_bias`, for the displacement of a rectified view."""
-    if (bias := locking_bias(on_sensor(displacement, mapping, view), calibration)) is None:
+    slopes = _slopes(displacement, mapping, view)
+    dx, dy = transformed(slopes, displacement.dx, displacement.dy)
+    if (bias := locking_bias(displacement.assign(dx=dx, dy=dy), calibration)) is None:
         return None
-    dx, dy = transformed(inverse(_slopes(displacement, mapping, view)), bias.bias_dx, bias.bias_dy)
+    dx, dy = transformed(inverse(slopes), bias.bias_dx, bias.bias_dy)
     return bias.assign(bias_dx=dx, bias_dy=dy)
 
 

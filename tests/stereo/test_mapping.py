@@ -22,9 +22,9 @@ from benchmarks.stereo import (
     ratios,
     recorded,
     rig,
-    rms,
     vortex_ring,
 )
+from pivuq_steps.scores import rms
 from pivuq_steps.stereo.resampling import resampled
 from pivuq_steps.stereo.residual import residual_ratio
 from pivuq_steps.synthetic.stereo import swirling_jet

@@ -9,8 +9,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pivuq_steps as steps
-from benchmarks.stereo import PIXEL, added, by_view, drift, errors_of, rig, rms
+from benchmarks.stereo import PIXEL, added, by_view, drift, errors_of, rig
 from pivuq_steps.cameras.camera import Camera
+from pivuq_steps.scores import rms
 from pivuq_steps.stereo.residual import residual_ratio, scatter_ratio
 from pivuq_steps.stereo.sensor import on_sensor
 from pivuq_steps.synthetic.stereo import LightSheet, swirling_jet
