@@ -8,6 +8,9 @@ it is too large to be a chance gap between the particles.
 import numpy as np
 from scipy import ndimage
 
+DARKNESS_MASKED = "darkness_masked"
+"""The attribute of images that have been through `without_darkness`."""
+
 _TILE = 16  # px; of the search for such a region
 _BLOCK = 4  # px; to which its edge is located
 _WELL_LIT = 0.9  # the quantile of the tiles' contrast that stands for full light

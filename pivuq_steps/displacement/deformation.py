@@ -21,16 +21,16 @@ from pivuq_steps.compiled.lanes import (
     store,
     store_at,
 )
+from pivuq_steps.compiled.taps import REACH, TAPS, set_taps, tap_polynomials
 from pivuq_steps.displacement.outliers import filled
 from pivuq_steps.displacement.separable import parts
 from pivuq_steps.displacement.windows import Grid
 
-_TAPS = 8
-_REACH = _TAPS // 2
-_SPAN = _TAPS + 1  # of the taps of neighbouring pixels, whose shifts may lie on either side of a whole number
-_PAD = 2 * _REACH  # room for the taps, and around those for the pixels that fill a mask
+_SPAN = TAPS + 1  # of the taps of neighbouring pixels, whose shifts may lie on either side of a whole number
+_PAD = 2 * REACH  # room for the taps, and around those for the pixels that fill a mask
 _RIM = 2  # px; closer to an edge or a mask, the taps that reach beyond it spoil the interpolation
 _PHASES = 2048  # positions are rounded to 1/2048 px, so that rounding errors do not decide what is inside
+_SPOILT, _CLOSE = 0b11, 0b01  # the marks of a mask with its rim, and of the pixels that touch those
 _FAR = 1e6  # px; outside any image
 
 
@@ -42,18 +42,20 @@ class Deformable:
         padded = np.pad(np.asarray(pair, np.float32), ((0, 0), (_PAD, _PAD), (_PAD, right)), mode="reflect")
         self._padded = np.ascontiguousarray(padded)  # the kernel reads it by rows
         self.masked = bool(np.isnan(padded.min()))
-        self._unknown = np.array(list(map(_extend, self._padded))) if self.masked else np.zeros((0, 0, 0), np.uint8)
+        self._marks = np.zeros(padded.shape if self.masked else (0, 0, 0), np.uint8)
+        for frame, marks in zip(self._padded, self._marks, strict=False):
+            _extend(frame, marks)
 
     def deformed(self, field: np.ndarray, grid: Grid) -> np.ndarray:
         """The frames at x ∓ field(x) / 2; NaN at, and close to, masks and edges. `field` is (dx, dy) on `grid`."""
         shifts = grid.along_rows(np.clip(field, -_FAR, _FAR) / 2)
         out = np.empty((2, grid.y.size, shifts.shape[2]), np.float32)
-        images = self._padded, self._unknown, grid.x.size
+        images = self._padded, self._marks, grid.x.size
         _deform(
             *images,
             shifts,
             *parts(grid.y.to_pixels),
-            _tap_polynomials(),
+            _polynomials(),
             lane_array(2, _SPAN + 1),
             lane_array(-(-out.shape[2] // LANES), 2),
             out,
@@ -95,63 +97,53 @@ def best_taps(phases: np.ndarray) -> np.ndarray:
         angle = np.outer(k, positions)
         return np.concatenate([spectrum[:, None] * np.cos(angle), spectrum[:, None] * np.sin(angle)])
 
-    return (np.linalg.pinv(waves(np.arange(_TAPS) - (_REACH - 1))) @ waves(phases)).T
+    return (np.linalg.pinv(waves(np.arange(TAPS) - (REACH - 1))) @ waves(phases)).T
 
 
 @cache
-def _tap_polynomials() -> np.ndarray:
-    """The first four of `best_taps` less those of linear interpolation, as (t² - 1/4) times a cubic in t.
-
-    Here t is the phase less 1/2, and the other four taps are the mirror images. The fit is good to 5e-5.
-    """
-    t = np.linspace(-0.5, 0.5, 65)
-    taps = best_taps(t + 0.5)[:, :_REACH]
-    taps[:, -1] -= 0.5 - t
-    powers = (t**2 - 0.25)[:, None] * t[:, None] ** np.arange(4)
-    return np.ascontiguousarray(np.linalg.lstsq(powers, taps)[0].T, np.float32)
+def _polynomials() -> np.ndarray:
+    return tap_polynomials(best_taps)
 
 
-def _extend(image: np.ndarray) -> np.ndarray:
-    """Replace NaN by the mean of the known pixels nearby, so that a mask does not ring. Gives them and their rim."""
-    unknown = np.isnan(image)
-    _fill_from_around(image, unknown.view(np.uint8))
-    for rows in (image[: _REACH + 1], image[-_REACH - 1 :]):
+def _extend(image: np.ndarray, marks: np.ndarray) -> None:
+    """Replace NaN by the mean of the known pixels nearby, so that a mask does not ring, and mark where it was."""
+    unknown = np.isnan(image).view(np.uint8)
+    _fill_from_around(image, unknown)
+    for rows in (image[: REACH + 1], image[-REACH - 1 :]):
         rows[:] = 0  # no tap reaches so far, but for those that are zero
-    for lines in [unknown, unknown.T] * _RIM:
-        lines[1:] |= lines[:-1]
-        lines[:-1] |= lines[1:]
-    return unknown.view(np.uint8)
+    along_rows = np.zeros_like(unknown)
+    _mark_around(unknown * np.uint8(_SPOILT), 1, along_rows)
+    _mark_around(along_rows, image.shape[1], marks)
+
+
+@kernel
+def _mark_around(source: np.ndarray, step: int, out: np.ndarray) -> None:
+    """Spread the marks over the rim along one axis, and `_CLOSE` a pixel further. The outermost pixels get none."""
+    marks, spread, reach = source.reshape(-1), out.reshape(-1), (_RIM + 1) * step
+    count = len(marks) - 2 * reach
+    before, after, target = marks[:count], marks[2 * reach :], spread[reach:]
+    for n in range(count):
+        target[n] = (before[n] | after[n]) & np.uint8(_CLOSE)
+    for offset in range(step, 2 * reach, step):
+        shifted = marks[offset:]
+        for n in range(count):
+            target[n] |= shifted[n]
 
 
 @kernel
 def _fill_from_around(image: np.ndarray, unknown: np.ndarray) -> None:
     """With the mean of the known pixels among 9 × 9, in all rows but the outermost five."""
     pixels, masked, stride = start_of(image), start_of(unknown), image.shape[1]
-    for at in range((_REACH + 1) * stride, image.size - (_REACH + 1) * stride, LANES):
+    for at in range((REACH + 1) * stride, image.size - (REACH + 1) * stride, LANES):
         if any_above(load_at(masked, at), 0):
             total = count = same(0)
-            for j in range(-_REACH, _REACH + 1):
+            for j in range(-REACH, REACH + 1):
                 in_row = missing = same(0)
-                for there in range(at + j * stride - _REACH, at + j * stride + _REACH + 1):
+                for there in range(at + j * stride - REACH, at + j * stride + REACH + 1):
                     in_row = in_row + if_above(load_at(masked, there), 0, 0, load_at(pixels, there))
                     missing = missing + load_at(masked, there)
-                total, count = total + in_row, count + (2 * _REACH + 1 - missing)
+                total, count = total + in_row, count + (2 * REACH + 1 - missing)
             store_at(pixels, at, if_above(load_at(masked, at), 0, total / max(count, 1), load_at(pixels, at)))
-
-
-@kernel
-def _set_taps(phase: Any, polynomials: Any, taps: Any, first: int) -> None:
-    """Write the taps of each lane's `phase` to the lanes from `first` on."""
-    t = phase - 0.5
-    square = t * t
-    ends = square - 0.25
-    for k in range(_REACH):
-        even = ends * (polynomials[4 * k] + polynomials[4 * k + 2] * square)
-        odd = ends * t * (polynomials[4 * k + 1] + polynomials[4 * k + 3] * square)
-        if k == _REACH - 1:
-            even, odd = even + 0.5, odd - t
-        store(taps, first + k, even + odd)
-        store(taps, first + _TAPS - 1 - k, even - odd)
 
 
 @kernel
@@ -180,7 +172,7 @@ def _add_row(sums: Any, tap: Any, pixels: Any, at: int) -> Any:
 @kernel
 def _deform(
     padded: np.ndarray,
-    unknown: np.ndarray,
+    marks: np.ndarray,
     columns: int,
     shifts: np.ndarray,
     starts: np.ndarray,
@@ -197,10 +189,10 @@ def _deform(
     frame moves the other way, and takes the same taps backward.
     """
     rows, width, stride, frame = out.shape[1], out.shape[2], padded.shape[2], padded.shape[1] * padded.shape[2]
-    pixels, masks, field, target = start_of(padded), start_of(unknown), start_of(shifts), start_of(out)
+    pixels, masks, field, target = start_of(padded), start_of(marks), start_of(shifts), start_of(out)
     taps, coefficients, line = start_of(spare), start_of(polynomials), start_of(row)
     across, down = 0, _SPAN + 1  # in `taps`, each with a zero at either end
-    patch, middle, zero = _TAPS * (stride + 1), (_REACH - 1) * (stride + 1), same(0)
+    patch, middle, zero = TAPS * (stride + 1), (REACH - 1) * (stride + 1), same(0)
     lowest = np.empty(2 * len(row), np.float32)
     for y in range(rows):
         for piece in range(len(row)):  # ahead of the rest, which would otherwise wait for it
@@ -219,8 +211,8 @@ def _deform(
         for piece in range(len(row)):
             x, dx, dy = min(piece * LANES, width - LANES), load(line, 2 * piece), load(line, 2 * piece + 1)
             whole_x, whole_y, left, top = np.floor(dx), np.floor(dy), lowest[2 * piece], lowest[2 * piece + 1]
-            _set_taps(dy - whole_y, coefficients, taps, down + 1)
-            _set_taps(dx - whole_x, coefficients, taps, across + 1)
+            set_taps(dy - whole_y, coefficients, taps, down + 1)
+            set_taps(dx - whole_x, coefficients, taps, across + 1)
             has_a = min(_inside(-dx, counting() + x, columns), _inside(-dy, same(y), rows))
             has_b = min(_inside(dx, counting() + x, columns), _inside(dy, same(y), rows))
             fetch_ahead(target, (y + 1) * width + x)
@@ -234,22 +226,25 @@ def _deform(
                 fetch_ahead(pixels, in_a + 2 * stride)
                 fetch_ahead(pixels, in_b + (_SPAN + 1) * stride)
                 columns_a = columns_b = (zero, zero, zero, zero, zero, zero, zero, zero, zero)
-                for j in range(_TAPS + any_above(whole_y, top)):
+                for j in range(TAPS + any_above(whole_y, top)):
                     tap = if_above(whole_y, top, load(taps, down + j), load(taps, down + j + 1))
-                    columns_a = _add_row(columns_a, tap, pixels, in_a - j * stride - _TAPS)
+                    columns_a = _add_row(columns_a, tap, pixels, in_a - j * stride - TAPS)
                     columns_b = _add_row(columns_b, tap, pixels, in_b + j * stride)
                 sum_a = sum_b = zero
                 for i in range(_SPAN):
                     tap = if_above(whole_x, left, load(taps, across + i), load(taps, across + i + 1))
-                    sum_a, sum_b = sum_a + tap * columns_a[_TAPS - i], sum_b + tap * columns_b[i]
+                    sum_a, sum_b = sum_a + tap * columns_a[TAPS - i], sum_b + tap * columns_b[i]
 
-                if unknown.size:  # look at the nearest pixel, which is one of 3 × 3; halves round up in both frames
+                # The nearest pixel is one of 3 × 3, of which the central one tells whether any is spoilt.
+                centre = middle + stride + 1
+                if marks.size and any_above(load_at(masks, in_a - centre) + load_at(masks, in_b + centre), 0):
+                    # Halves round up in both frames.
                     near_a = -np.floor(0.5 - dx) - left + 3 * (-np.floor(0.5 - dy) - top)
                     near_b = np.floor(0.5 + dx) - left + 3 * (np.floor(0.5 + dy) - top)
                     for n in range(9):
                         step = middle + n // 3 * stride + n % 3
-                        sum_a = if_above(load_at(masks, in_a - step), abs(near_a - n), np.nan, sum_a)
-                        sum_b = if_above(load_at(masks, in_b + step), abs(near_b - n), np.nan, sum_b)
+                        sum_a = if_above(load_at(masks, in_a - step) - (_SPOILT - 1), abs(near_a - n), np.nan, sum_a)
+                        sum_b = if_above(load_at(masks, in_b + step) - (_SPOILT - 1), abs(near_b - n), np.nan, sum_b)
                 served = min(waiting, 1.5 - max(abs(whole_x - left - 0.5), abs(whole_y - top - 0.5)))
                 a, b = if_above(min(served, has_a), 0, sum_a, a), if_above(min(served, has_b), 0, sum_b, b)
                 waiting = if_above(served, 0, 0, waiting)

@@ -1,7 +1,7 @@
 """Multi-pass evaluation of one pair, with symmetric image deformation."""
 
 from collections.abc import Sequence
-from functools import cached_property
+from functools import cache, cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +39,8 @@ class Passes:
 
     def __init__(self, pair: np.ndarray, threshold: float) -> None:
         self.pair, self._threshold = np.asarray(pair, np.float32), threshold
-        self._masked = np.isnan(self.pair[0] + self.pair[1]) if np.isnan(self.pair.min()) else np.zeros((0, 0), bool)
+        masked = np.isnan(self.pair).any(axis=0) if np.isnan(self.pair.min()) else np.zeros((0, 0), bool)
+        self._covered = cache(lambda grid: grid.covered(masked))
 
     @cached_property
     def _frames(self) -> Deformable:
@@ -54,7 +55,7 @@ class Passes:
         """One pass on `grid`, with the frames deformed along the `previous` one."""
         field = None if previous is None else previous.grid.resample(previous.field, grid)
         matched = centred(self.pair[0], self.pair[1], grid) if field is None else self.dewarped(field, grid)
-        usable = matched.textured & (matched.known >= _LEAST_KNOWN) & ~grid.covered(self._masked)
+        usable = matched.textured & (matched.known >= _LEAST_KNOWN) & ~self._covered(grid)
         search = Search(matched, grid)
         # The correction is relative to the deformation's mean over the window, not to its value at the centre.
         means = (

@@ -1,6 +1,6 @@
 """The steps from images to displacements and dewarped images."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal
 
 import numpy as np
@@ -10,7 +10,7 @@ from pivuq_steps.datasets.checks import require, require_choice
 from pivuq_steps.datasets.labels import PIXELS, VECTORS, displacement_dataset, labelled
 from pivuq_steps.datasets.per_pair import per_pair
 from pivuq_steps.displacement.capping import capped
-from pivuq_steps.displacement.darkness import without_darkness
+from pivuq_steps.displacement.darkness import DARKNESS_MASKED, without_darkness
 from pivuq_steps.displacement.deformation import dewarp_pair
 from pivuq_steps.displacement.passes import evaluate_pair, pass_grids
 from pivuq_steps.displacement.sizes import Window, sides
@@ -75,10 +75,10 @@ def evaluate(
     if cap is not None and not cap > 0:
         raise InputError(f"cap must be a number of standard deviations above 0, not {cap}.")
     shape = image_shape(images)
-    grids = pass_grids(shape, windows, overlap, weighting)
+    grids, prepared = pass_grids(shape, windows, overlap, weighting), preparation(images, cap)
 
     def on_pair(pair: np.ndarray) -> tuple[np.ndarray, ...]:
-        (dx, dy), flag = evaluate_pair(capped(without_darkness(pair), cap), grids, outlier_threshold)
+        (dx, dy), flag = evaluate_pair(prepared(pair), grids, outlier_threshold)
         return dx, dy, flag
 
     last = grids[-1]
@@ -130,16 +130,20 @@ def dewarp(
     True
     """
     require_choice("scheme", scheme, "symmetric", "one_sided")
-    grid, cap = window_grid(images, displacement), displacement.attrs.get("cap")
+    grid, prepared = window_grid(images, displacement), preparation(images, displacement.attrs.get("cap"))
 
     def on_pair(pair: np.ndarray, dx: np.ndarray, dy: np.ndarray) -> tuple[np.ndarray]:
-        return (
-            dewarp_pair(capped(without_darkness(pair), cap), np.array([dx, dy]), grid, symmetric=scheme == "symmetric"),
-        )
+        return (dewarp_pair(prepared(pair), np.array([dx, dy]), grid, symmetric=scheme == "symmetric"),)
 
     inputs = [(images.image, PIXELS), (displacement.dx, VECTORS), (displacement.dy, VECTORS)]
     image = per_pair(on_pair, inputs, [(PIXELS, np.float32)])
     return xr.Dataset({"image": labelled(image, "dewarped intensity", "counts")}, attrs={"scheme": scheme})
+
+
+def preparation(images: xr.Dataset, cap: float | None) -> Callable[[np.ndarray], np.ndarray]:
+    """What every step does first to a pair of `images`: mask what is unlit, unless that is done, and cap the rest."""
+    done = images.attrs.get(DARKNESS_MASKED)
+    return lambda pair: capped(pair if done else without_darkness(pair), cap)
 
 
 def image_shape(images: xr.Dataset) -> tuple[int, int]:

@@ -118,7 +118,7 @@ class Grid:
             for axis in (self.y, self.x)
         )
         centre = np.any([masked[np.ix_(row, column)] for row in rows for column in columns], axis=0)
-        return centre | (self.sums(masked.astype(np.float32)) > self.sums((~masked).astype(np.float32)))
+        return centre | (self.sums(masked - np.float32(0.5)) > 0)
 
     def average(self, field: np.ndarray) -> np.ndarray:
         """Each window's mean of the interpolated `field`."""

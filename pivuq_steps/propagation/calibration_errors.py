@@ -81,8 +81,10 @@ class _Errors:
     """The mapping's covariance on a grid of vectors."""
 
     def __init__(self, mapping: xr.Dataset, grid: xr.Dataset) -> None:
-        down, self._across = (_interpolation(mapping[f"node_{dim}"].values, grid[dim].values) for dim in VECTORS)
-        self._by_row = np.tensordot(down.astype(np.float32), mapping.error_covariance.values, 1)
+        down, self._across = (
+            _interpolation(mapping[f"node_{dim}"].values, grid[dim].values).astype(np.float32) for dim in VECTORS
+        )
+        self._by_row = np.tensordot(down, mapping.error_covariance.values, 1)
         self._steps = spacing(grid.x), spacing(grid.y)
 
     def terms(self, velocity: np.ndarray) -> np.ndarray:
@@ -95,24 +97,27 @@ class _Errors:
         slopes = []
         for axis, step in zip((-1, -2), self._steps, strict=True):
             gap = np.float32(np.nan)
-            before, after = np.diff(values, axis=axis, prepend=gap), np.diff(values, axis=axis, append=gap)
+            rises = np.moveaxis(np.diff(values, axis=axis, prepend=gap, append=gap), axis, 0)
+            before, after = rises[:-1], rises[1:]
             middle = (np.fmax(before, after) + np.fmin(before, after)) / 2  # each passes over a NaN
-            slopes.append(np.nan_to_num(middle / step))
+            middle /= step
+            middle[np.isnan(middle)] = 0
+            slopes.append(np.moveaxis(middle, 0, axis))
         return slopes
 
     def sigma(self, sums: Mapping[int, np.ndarray]) -> np.ndarray:
         """Of the sum over some components of each one's weights times these nine terms."""
         indices = np.concatenate([_TERMS * component + np.arange(_TERMS) for component in sums])
         covariance = self._by_row[..., indices[:, None], indices]
-        terms = np.nan_to_num(np.concatenate(list(sums.values())).astype(np.float32))
+        terms = np.concatenate(list(sums.values()), dtype=np.float32)
         shape = terms.shape[1:]
-        terms = terms.reshape(len(indices), -1, *shape[-2:]).transpose(2, 3, 1, 0)  # y, x, pair, term
-        variance = np.zeros(terms.shape[:-1])
-        for node, shares in enumerate(self._across.T):
-            near = terms[:, shares > 0]
-            weighted = (near.reshape(len(near), -1, len(indices)) @ covariance[:, node]).reshape(near.shape)
-            variance[:, shares > 0] += np.einsum("yxpt,yxpt->yxp", weighted, near) * shares[shares > 0, None]
-        return np.sqrt(np.maximum(variance, 0)).transpose(2, 0, 1).reshape(shape)
+        terms = terms.reshape(len(indices), -1, *shape[-2:])
+        variance = np.empty(terms.shape[1:])
+        for y, at_nodes in enumerate(covariance):
+            row = np.ascontiguousarray(terms[:, :, y].transpose(2, 0, 1))  # x, term, pair
+            row[np.isnan(row)] = 0
+            variance[:, y] = np.einsum("xtp,xtp->px", np.tensordot(self._across, at_nodes, 1) @ row, row)
+        return np.sqrt(np.maximum(variance, 0)).reshape(shape)
 
 
 def _interpolation(nodes: np.ndarray, places: np.ndarray) -> np.ndarray:

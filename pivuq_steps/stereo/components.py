@@ -27,11 +27,15 @@ class Stereo:
     def __init__(self, views: Sequence[xr.Dataset], mapping: xr.Dataset, correlation: float, window: float) -> None:
         self.views, self.window = views, window
         sensitivities = at_vectors(mapping.sensitivity, views[0])
-        self.sensitivity = np.concatenate(list(sensitivities), axis=-2)
-        self.to_velocity = reconstruction_matrix(sensitivities)
-        impossible = np.linalg.svd(self.sensitivity)[0][..., 3]
-        self.impossible = impossible * np.sign(impossible @ impossible[0, 0])[..., None]
-        self.skew = np.clip(at_vectors(mapping.skew, views[0]) + correlation, -1, 1)
+        sensitivity = np.concatenate(list(sensitivities), axis=-2)
+        impossible = np.linalg.svd(sensitivity)[0][..., 3]
+        impossible *= np.sign(impossible @ impossible[0, 0])[..., None]
+        # From here on the grid comes last, which makes the sums over a few components several times as fast.
+        self.sensitivity, self.to_velocity, self.impossible = (
+            np.ascontiguousarray(np.moveaxis(matrix, (0, 1), (-2, -1)))
+            for matrix in (sensitivity, reconstruction_matrix(sensitivities), impossible)
+        )
+        self.skew = np.clip(at_vectors(mapping.skew, views[0]) + correlation, -1, 1).repeat(2, axis=0)
 
     def fields(self) -> xr.Dataset:
         """With every part of the uncertainty that both views have."""
@@ -79,21 +83,20 @@ class Stereo:
         return list(per_pair(on_pair, inputs, [(VECTORS, np.float32)] * results))
 
     def _combined(self, values: np.ndarray) -> np.ndarray:
-        return np.einsum("yxck,kyx->cyx", self.to_velocity, values)
+        return np.einsum("ckyx,kyx->cyx", self.to_velocity, values)
 
     def _measured(self, values: np.ndarray, sigma: np.ndarray) -> list[np.ndarray]:
         """u, v and w, their sigmas and covariances, and the residual over its sigma."""
-        rows = np.concatenate([self.to_velocity, self.impossible[..., None, :]], axis=-2)
+        rows = np.concatenate([self.to_velocity, self.impossible[None]])
         covariance = self._independent(rows, sigma)
-        sigmas = np.sqrt(np.einsum("yxcc->cyx", covariance))
-        residual = np.einsum("yxk,kyx->yx", self.impossible, values) / sigmas[3]
-        return [*self._combined(values), *sigmas[:3], *(covariance[..., i, j] for i, j in _COUPLES), residual]
+        sigmas = np.sqrt(np.einsum("ccyx->cyx", covariance))
+        residual = np.einsum("kyx,kyx->yx", self.impossible, values) / sigmas[3]
+        return [*self._combined(values), *sigmas[:3], *(covariance[i, j] for i, j in _COUPLES), residual]
 
     def _independent(self, rows: np.ndarray, sigma: np.ndarray) -> np.ndarray:
-        """The covariance of the sums `rows` (y, x, n, 4) of errors that each view has by itself."""
-        scaled = rows * np.moveaxis(sigma, 0, -1)[..., None, :]
-        with_other_axis = scaled[..., [1, 0, 3, 2]] * np.moveaxis(self.skew, 0, -1).repeat(2, axis=-1)[..., None, :]
-        return scaled @ (scaled + with_other_axis).swapaxes(-1, -2)
+        """The covariance (n, n, y, x) of the sums `rows` (n, 4, y, x) of errors that each view has by itself."""
+        scaled = rows * sigma
+        return np.einsum("ikyx,jkyx->ijyx", scaled, scaled + scaled[:, [1, 0, 3, 2]] * self.skew)
 
     def _unresolved(
         self,
@@ -112,7 +115,7 @@ class Stereo:
         matrices = self.sensitivity, self.to_velocity, self.impossible
         shares = flow_shares([missed, curvature(values)], random**2, matrices, NEIGHBOURHOOD * self.window)
         stated, of_noise = (
-            np.einsum("yxcc->cyx", self._independent(self.to_velocity, sigma)) for sigma in (random, np.sqrt(noise))
+            np.einsum("ccyx->cyx", self._independent(self.to_velocity, sigma)) for sigma in (random, np.sqrt(noise))
         )
         total = of_noise + shares * flow
         # `random` holds some flow, as if each view had its own. Where that cancels, less is left than was stated.

@@ -6,7 +6,7 @@ import xarray as xr
 from pivuq_steps.datasets.checks import require
 from pivuq_steps.datasets.labels import PIXELS, labelled
 from pivuq_steps.datasets.per_pair import per_pair
-from pivuq_steps.displacement.darkness import without_darkness
+from pivuq_steps.displacement.darkness import DARKNESS_MASKED, without_darkness
 from pivuq_steps.displacement.steps import image_shape
 from pivuq_steps.errors import InputError
 from pivuq_steps.stereo.resampling import resampled
@@ -52,4 +52,4 @@ def rectify(images: xr.Dataset, mapping: xr.Dataset, view: str) -> xr.Dataset:
     sizes = dict(zip(mapped[1:], places.shape[1:], strict=True))
     image = per_pair(on_pair, [(images.image, PIXELS)], [(mapped, np.float32)], sizes)
     image = labelled(image.rename(dict(zip(mapped[1:], PIXELS[1:], strict=True))), "intensity on the sheet", "counts")
-    return xr.Dataset({"image": image}, attrs=images.attrs)
+    return xr.Dataset({"image": image}, attrs=images.attrs | {DARKNESS_MASKED: 1})

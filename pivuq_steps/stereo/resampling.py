@@ -7,6 +7,7 @@ import numpy as np
 from pivuq_steps.compiled.jit import kernel
 from pivuq_steps.compiled.lanes import (
     LANES,
+    fetch_ahead,
     lane_array,
     load,
     load_at,
@@ -15,12 +16,11 @@ from pivuq_steps.compiled.lanes import (
     store,
     store_at,
     turn_into,
-    widened,
 )
+from pivuq_steps.compiled.taps import REACH, TAPS, set_taps, tap_polynomials
 
-_TAPS = 8
-_BEFORE = _TAPS // 2 - 1  # taps to the left of the pixel at or before a place
-_PHASES = 2048  # places are rounded to this part of a pixel
+_BEFORE = REACH - 1  # taps to the left of the pixel at or before a place
+_BLOCK = 4 * LANES  # places
 
 
 def resampled(images: np.ndarray, places: np.ndarray) -> np.ndarray:
@@ -29,69 +29,85 @@ def resampled(images: np.ndarray, places: np.ndarray) -> np.ndarray:
     The result is NaN where they are, and within 4 px of an edge or a NaN.
     """
     frames = np.ascontiguousarray(images, np.float32).reshape(-1, *images.shape[-2:])
-    flat = widened(places.reshape(2, -1), np.nan)
+    flat, (rows, columns) = np.ascontiguousarray(places.reshape(2, -1), np.float32), frames.shape[1:]
+    if flat.shape[1] < _BLOCK:
+        flat = np.pad(flat, ((0, 0), (0, _BLOCK)), constant_values=np.nan)
     out = np.empty((len(frames) + len(frames) % 2, flat.shape[1]), np.float32)
+    # Rows are an odd number of cache lines long, or those of a patch would push each other out of the cache.
+    both = np.empty((max(rows, TAPS), (-(-columns // TAPS) | 1) * TAPS, 2), np.float32)
     for first in range(0, len(frames), 2):
-        both = _interleaved(frames[first], frames[min(first + 1, len(frames) - 1)])
-        _resample(both, flat, _tap_table(), lane_array(2, LANES), out[first : first + 2])
+        _interleave(frames[first], frames[min(first + 1, len(frames) - 1)], both)
+        _resample(both, rows, columns, flat, _polynomials(), lane_array(3, _BLOCK), out[first : first + 2])
     return out[: len(frames), : places[0].size].reshape(*images.shape[:-2], *places.shape[1:])
 
 
+def _lanczos_taps(phases: np.ndarray) -> np.ndarray:
+    distance = np.arange(TAPS) - _BEFORE - phases[:, None]
+    taps = np.sinc(distance) * np.sinc(distance / REACH)
+    return taps / taps.sum(axis=1, keepdims=True)
+
+
 @cache
-def _tap_table() -> np.ndarray:
-    """Lanczos' taps for each phase, each of them twice."""
-    distance = np.arange(_TAPS) - _BEFORE - np.arange(_PHASES + 1)[:, None] / _PHASES
-    taps = np.sinc(distance) * np.sinc(distance / (_TAPS / 2))
-    table = lane_array(_PHASES + 1)
-    table[:] = (taps / taps.sum(axis=1, keepdims=True)).repeat(2, axis=1)
-    return table
+def _polynomials() -> np.ndarray:
+    return tap_polynomials(_lanczos_taps)
 
 
 @kernel
-def _interleaved(first: np.ndarray, second: np.ndarray) -> np.ndarray:
-    """(row, column, frame), so that the lanes hold a row of eight pixels in both frames."""
-    out = np.empty((first.shape[0], first.shape[1], 2), np.float32)
-    a, b, both = start_of(first), start_of(second), out.reshape(-1)
-    for n in range(np.uint64(first.size)):
-        both[np.uint64(2) * n], both[np.uint64(2) * n + np.uint64(1)] = a[n], b[n]
-    return out
+def _interleave(first: np.ndarray, second: np.ndarray, out: np.ndarray) -> None:
+    """As (row, column, frame), so that the lanes hold a row of eight pixels in both frames."""
+    for y in range(len(first)):
+        a, b, both = first[y], second[y], out[y].reshape(-1)
+        for n in range(np.uint64(len(a))):
+            both[np.uint64(2) * n], both[np.uint64(2) * n + np.uint64(1)] = a[n], b[n]
 
 
 @kernel
-def _resample(both: np.ndarray, places: np.ndarray, table: np.ndarray, spare: np.ndarray, out: np.ndarray) -> None:
-    """Sum down each place's patch, and then across the patches of sixteen places at once."""
-    count, columns = places.shape[1], both.shape[1]
-    right, bottom = columns - _TAPS + _BEFORE + 1, both.shape[0] - _TAPS + _BEFORE + 1
-    pixels, taps, sums, target, at = start_of(both), start_of(table), start_of(spare), start_of(out), start_of(places)
-    corner, across, down = np.empty(LANES, np.int64), np.empty(LANES, np.int32), np.empty(LANES, np.int32)
-    rows_of_sums, before, phases, half = (
-        np.arange(LANES) * LANES,
-        np.float32(_BEFORE),
-        np.float32(_PHASES),
-        np.float32(0.5),
-    )
-    for piece in range(0, count, LANES):
-        first = min(piece, count - LANES)
-        for lane in range(LANES):
-            x, y = at[first + lane], at[count + first + lane]
-            inside = (x >= before) & (x < np.float32(right)) & (y >= before) & (y < np.float32(bottom))
-            x, y = (x - before if inside else half), (y - before if inside else half)
-            left, top = np.floor(x), np.floor(y)
-            corner[lane] = 2 * (np.int32(top) * columns + np.int32(left)) if inside else -1
-            across[lane], down[lane] = np.int32((x - left) * phases + half), np.int32((y - top) * phases + half)
-        for lane in range(LANES):
-            if corner[lane] < 0:
-                store(sums, lane, np.nan)
-                continue
-            even = odd = same(0)
-            for j in range(0, _TAPS, 2):
-                row, tap = corner[lane] + 2 * j * columns, down[lane] * LANES + 2 * j
-                even = even + taps[tap] * load_at(pixels, row)
-                odd = odd + taps[tap + 2] * load_at(pixels, row + 2 * columns)
-            store(sums, lane, (even + odd) * load(taps, across[lane]))
-        turn_into(sums, LANES, 1, sums, rows_of_sums, 0)
-        a = b = same(0)
-        for i in range(LANES, 2 * LANES, 2):
-            a, b = a + load(sums, i), b + load(sums, i + 1)
-        store_at(target, first, a)
-        store_at(target, count + first, b)
+def _resample(
+    both: np.ndarray,
+    rows: int,
+    columns: int,
+    places: np.ndarray,
+    polynomials: np.ndarray,
+    spare: np.ndarray,
+    out: np.ndarray,
+) -> None:
+    """Sum down each place's patch, and then across the patches of sixteen places at once.
+
+    Each stage takes a block of places before the next begins, which would otherwise wait for its results.
+    """
+    count, stride = places.shape[1], 2 * both.shape[1]
+    pixels, target, at, coefficients = start_of(both), start_of(out), start_of(places), start_of(polynomials)
+    taps, sums, turned = start_of(spare), start_of(spare[1]), start_of(spare[2])
+    corners, rows_of_sums = np.empty(_BLOCK, np.int32), np.arange(LANES) * LANES
+    for block in range(0, count, _BLOCK):
+        first = min(block, count - _BLOCK)
+        for n in range(_BLOCK):
+            x, y = at[first + n] - np.float32(_BEFORE), at[count + first + n] - np.float32(_BEFORE)
+            inside = (x >= 0) & (x < np.float32(columns - TAPS + 1)) & (y >= 0) & (y < np.float32(rows - TAPS + 1))
+            corners[n] = np.int32(y) * np.int32(stride) + 2 * np.int32(x) if inside else 0
+            turned[n] = x if inside else np.float32(np.nan)  # which makes its taps NaN
+        for piece in range(0, _BLOCK, LANES):
+            x, y = load_at(turned, piece), load_at(at, count + first + piece)
+            set_taps(x - np.floor(x), coefficients, taps, piece)
+            set_taps(y - np.floor(y), coefficients, taps, piece + TAPS)
+            for array in (at, target):
+                fetch_ahead(array, first + piece + 2 * _BLOCK)
+                fetch_ahead(array, count + first + piece + 2 * _BLOCK)
+        for piece in range(0, _BLOCK, LANES):
+            for lane in range(LANES):
+                corner, even, odd = corners[piece + lane], same(0), same(0)
+                for j in range(0, TAPS, 2):
+                    tap = (piece + TAPS + j) * LANES + lane
+                    even = even + taps[tap] * load_at(pixels, corner + j * stride)
+                    odd = odd + taps[tap + LANES] * load_at(pixels, corner + (j + 1) * stride)
+                store(sums, piece + lane, even + odd)
+            for lane in range(0, LANES, 4):
+                fetch_ahead(pixels, corners[piece + lane] + (TAPS + 2) * stride)
+        for piece in range(0, _BLOCK, LANES):
+            turn_into(turned, 0, 1, sums, rows_of_sums, piece * LANES)
+            a = b = same(0)
+            for i in range(TAPS):
+                across = load(taps, piece + i)
+                a, b = a + across * load(turned, 2 * i), b + across * load(turned, 2 * i + 1)
+            store_at(target, first + piece, a)
+            store_at(target, count + first + piece, b)

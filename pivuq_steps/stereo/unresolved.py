@@ -22,20 +22,20 @@ def flow_shares(
     """The variance of the unresolved u, v and w (3, y, x), if that of the four displacements adds up to 1.
 
     Each of `probes` (4, y, x) follows their error, but has noise in proportion to the variances `noise`. `matrices` are
-    the sensitivity (y, x, 4, 3), its inverse (y, x, 3, 4), and the direction (y, x, 4) that no flow can have.
+    the sensitivity (4, 3, y, x), its inverse (3, 4, y, x), and the direction (4, y, x) that no flow can have.
     """
     sensitivity, to_velocity, impossible = matrices
-    noise_in_velocity = local_mean(np.einsum("yxck,kyx->cyx", to_velocity**2, noise), size)
-    noise_in_residual = local_mean(np.einsum("yxk,kyx->yx", impossible**2, noise), size)
+    noise_in_velocity = local_mean(np.einsum("ckyx,kyx->cyx", to_velocity**2, noise), size)
+    noise_in_residual = local_mean(np.einsum("kyx,kyx->yx", impossible**2, noise), size)
     variances = np.zeros(noise_in_velocity.shape)
     for probe in probes:
-        seen = local_mean(np.einsum("yxck,kyx->cyx", to_velocity, probe) ** 2, size)
-        by_chance = local_mean(np.einsum("yxk,kyx->yx", impossible, probe) ** 2, size)
+        seen = local_mean(np.einsum("ckyx,kyx->cyx", to_velocity, probe) ** 2, size)
+        by_chance = local_mean(np.einsum("kyx,kyx->yx", impossible, probe) ** 2, size)
         by_chance = np.maximum(by_chance, 1e-6 * seen.sum(axis=0))
         # In units of its own noise, so that the clearer probe counts for more.
         variances += np.fmax(seen / by_chance - noise_in_velocity / noise_in_residual, 0)
     variances += _EVEN
-    return variances / np.einsum("yxkc,cyx->yx", sensitivity**2, variances)
+    return variances / np.einsum("kcyx,cyx->yx", sensitivity**2, variances)
 
 
 def noise_in(variances: np.ndarray, share: np.ndarray) -> np.ndarray:

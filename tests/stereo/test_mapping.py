@@ -49,6 +49,35 @@ def test_resampling_gives_a_wave_between_the_pixels(kx, ky, seed):
     np.testing.assert_allclose(found, np.cos(kx * places[0] + ky * places[1]), atol=0.02)
 
 
+@settings(max_examples=20, deadline=None, derandomize=True)
+@given(st.integers(1, 3), st.integers(1, 40), st.integers(1, 40), st.integers(1, 200))
+def test_resampling_is_lanczos_interpolation_at_any_size(frames, rows, columns, count):
+    rng = np.random.default_rng(count)
+    images = rng.random((frames, rows, columns))
+    x, y = places = rng.uniform(-1, [[[columns + 1]], [[rows + 1]]], (2, 1, count)).astype(np.float32)
+
+    def taps(at, size):
+        distance = np.arange(size) - at[0, :, None]
+        weights = np.sinc(distance) * np.sinc(distance / 4) * (abs(distance) < 4)
+        return weights / weights.sum(axis=1, keepdims=True)
+
+    inside = (x >= 3) & (x < columns - 4) & (y >= 3) & (y < rows - 4)
+    expected = np.einsum("nj,fji,ni->fn", taps(y, rows), images, taps(x, columns))
+    np.testing.assert_allclose(resampled(images, places)[:, 0], np.where(inside, expected, np.nan), atol=2e-4)
+
+
+def test_a_views_shadow_gives_no_vectors(images):
+    mapping = steps.map_views(by_view(SYMMETRIC, fitted), sheet=POSITION)
+    view = next(iter(images))
+    shaded = images[view].isel(pair=[0]).copy(deep=True)
+    shaded.image[..., :100] = np.random.default_rng(0).normal(20, 2, shaded.image[..., :100].shape)
+    vectors = steps.evaluate(steps.rectify(shaded, mapping, view)).isel(pair=0)
+    column = mapping.place.sel(view=view)[0].isel(row=vectors.y.astype(int), column=vectors.x.astype(int))
+    assert vectors.dx.where(column < 90).isnull().all()
+    assert (column < 90).sum() > 10
+    assert vectors.dx.notnull().where(column > 130).mean() > 0.95
+
+
 def test_resampling_gives_nan_for_what_is_masked_or_outside():
     image = np.ones((40, 40))
     image[:, 30:] = np.nan
