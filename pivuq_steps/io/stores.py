@@ -20,7 +20,10 @@ FORMAT_VERSION = 1
 
 _LIBRARIES = ("dask", "imagecodecs", "numba", "numpy", "pillow", "scipy", "snakemake", "tifffile", "xarray", "zarr")
 _TILE = 32  # vectors along y and x in a chunk, so that time series can be read without whole fields
-_SLAB_VALUES = 1 << 20  # the pairs of a chunk, times the vectors of a field
+# A slab's values are its pairs times the vectors of a field. Work on the usual number takes no more memory than a twin
+# does. Large fields take up to the most, since chunks of fewer than `_FEW_PAIRS` pairs would make many small files.
+_USUAL_VALUES, _MOST_VALUES = 1 << 18, 1 << 20
+_FEW_PAIRS, _MOST_PAIRS = 64, 256
 
 
 def write_store(dataset: xr.Dataset, path: Path, settings: Mapping[str, Any]) -> None:
@@ -81,7 +84,9 @@ def _versions() -> dict[str, str]:
 
 def slab(dataset: xr.Dataset) -> int:
     """How many vector fields make one unit of work, and one chunk along `pair`."""
-    return min(max(_SLAB_VALUES // (dataset.sizes.get("y", 1) * dataset.sizes.get("x", 1)), 1), 256)
+    vectors = dataset.sizes.get("y", 1) * dataset.sizes.get("x", 1)
+    usual = max(_USUAL_VALUES // vectors, _FEW_PAIRS)
+    return max(min(usual, _MOST_VALUES // vectors, _MOST_PAIRS), 1)
 
 
 def _chunks(dataset: xr.Dataset) -> dict[Any, int]:

@@ -8,6 +8,7 @@ import xarray as xr
 from pivuq_steps.datasets.checks import require, require_choice
 from pivuq_steps.datasets.flags import Flag
 from pivuq_steps.datasets.labels import labelled, measured
+from pivuq_steps.datasets.per_point import per_point
 from pivuq_steps.errors import InputError
 from pivuq_steps.propagation.budget import sources_of
 from pivuq_steps.propagation.calibration_errors import with_lasting_calibration
@@ -100,27 +101,15 @@ def statistics(
         present &= fields.flag == Flag.MEASURED
     wanted = _moments_of(names, None if coupled else component_correlation)
 
-    def on_tile(used: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
-        series = np.where(used, arrays, np.nan).reshape(len(arrays), -1, used.shape[-1])
+    def on_points(series: np.ndarray) -> np.ndarray:
         velocity, sigma, covariances = np.split(series, [len(names), 2 * len(names)])
         moments = [moment for moment, _ in wanted.values()]
-        table = estimates(
+        return estimates(
             velocity, sigma, moments, published=form == "paper", covariances=covariances if coupled else None
         )
-        return table.reshape(*used.shape[:-1], *table.shape[1:])
 
     arrays = [fields.get(name, xr.full_like(fields.u, np.nan)) for name in inputs]
-    table = xr.apply_ufunc(
-        on_tile,
-        present,
-        *arrays,
-        input_core_dims=[["pair"]] * (1 + len(arrays)),
-        output_core_dims=[["result", "part"]],
-        output_dtypes=[np.float64],
-        dask="parallelized",
-        dask_gufunc_kwargs={"output_sizes": {"result": 3 * len(names) + len(wanted), "part": 2}},
-        keep_attrs=True,
-    )
+    table = per_point(on_points, present, arrays, ("result", 3 * len(names) + len(wanted)))
 
     # One pass over the pairs gives all that is needed of them. What follows is a few maps, on which dask would be slow.
     lazy = {"table": table, "n_valid": present.sum("pair")} | locking_changes(fields, present)

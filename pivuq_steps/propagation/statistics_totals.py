@@ -4,6 +4,7 @@ import numpy as np
 import xarray as xr
 
 from pivuq_steps.datasets.labels import measured
+from pivuq_steps.datasets.per_point import per_point
 from pivuq_steps.propagation.budget import with_parts
 from pivuq_steps.propagation.missed import Series, shortfalls
 from pivuq_steps.propagation.stresses import components_with, covariances_in, second_moments
@@ -95,24 +96,12 @@ def shortfalls_of(fields: xr.Dataset, present: xr.DataArray, *, steady_noise: bo
     names, inputs, coupled = components_with(fields, "missed_"), resolution_inputs(fields), covariances_in(fields)
     forms = [form for form, _ in second_moments(names).values()]
 
-    def on_tile(used: np.ndarray, *arrays: np.ndarray) -> np.ndarray:
-        used = used & np.isfinite(arrays[: len(inputs)]).all(axis=0)
-        values = np.where(used, arrays, np.nan).astype(float).reshape(len(arrays), -1, used.shape[-1])
+    def on_points(values: np.ndarray) -> np.ndarray:
+        values = np.where(np.isfinite(values[: len(inputs)]).all(axis=0), values, np.nan).astype(float)
         by_component, (noise_share,), covariances = np.split(values, [len(inputs) - 1, len(inputs)])
         velocity, missed, random, resolution = by_component.reshape(len(_SERIES), len(names), *noise_share.shape)
         series = Series(velocity, missed, random, resolution, noise_share, covariances if coupled else None)
-        table = shortfalls(series, forms, steady_noise=steady_noise)
-        return table.reshape(*used.shape[:-1], *table.shape[1:])
+        return shortfalls(series, forms, steady_noise=steady_noise)
 
     arrays = [fields[name] for name in (*inputs, *coupled)]
-    return xr.apply_ufunc(
-        on_tile,
-        present,
-        *arrays,
-        input_core_dims=[["pair"]] * (len(arrays) + 1),
-        output_core_dims=[["shortfall", "part"]],
-        output_dtypes=[np.float64],
-        dask="parallelized",
-        dask_gufunc_kwargs={"output_sizes": {"shortfall": len(names) + len(forms), "part": 2}},
-        keep_attrs=True,
-    ).assign_attrs(components=names)
+    return per_point(on_points, present, arrays, ("shortfall", len(names) + len(forms))).assign_attrs(components=names)

@@ -82,7 +82,8 @@ def reconstruct_velocity(
             displacement[name],
             uncertainty[name],
             resolution=resolution[name] if resolution else None,
-            calibration=twin,
+            # The peaks lock to the camera's pixels and not to the raster's, so the bias is added below.
+            calibration=None if twin is None else twin.drop_vars("locking_amplitude", errors="ignore"),
             scale=mapping.scale,
             dt=dt,
             sigma_dt=sigma_dt,
@@ -92,7 +93,7 @@ def reconstruct_velocity(
             bias = _placed(bias.isel(y=slice(None, None, -1)), displacement[name], mapping) * (
                 mapping.scale / (dt or 1)
             )
-            planar = with_bias(planar, u=bias.bias_dx, v=-bias.bias_dy)  # in place of that for the raster's pixels
+            planar = with_bias(planar, u=bias.bias_dx, v=-bias.bias_dy)
         views.append(planar)
     if len(views) == 1:
         fields = _from_one(views[0], mapping)

@@ -5,7 +5,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from pivuq_steps.errors import InputError
-from pivuq_steps.io.stores import open_store, write_slabs, write_store
+from pivuq_steps.io.stores import open_store, slab, write_slabs, write_store
 from pivuq_steps.jobs import gather
 from pivuq_steps.jobs.job import Job
 from tests.helpers import SHIFT, exact_vectors
@@ -27,6 +27,14 @@ def test_gathered_batches_equal_one_store_of_all_pairs(tmp_path_factory, pairs, 
     joined, expected = xr.open_zarr(folder / "joined"), xr.open_zarr(folder / "whole")
     xr.testing.assert_identical(joined, expected)
     assert joined.chunksizes == expected.chunksizes
+
+
+@given(st.integers(1, 2000), st.integers(1, 2000))
+def test_a_slab_has_bounded_memory_and_yet_many_pairs_if_they_fit(rows, columns):
+    pairs, vectors = slab(xr.Dataset(coords={"y": range(rows), "x": range(columns)})), rows * columns
+    assert pairs == 1 or 1 < pairs * vectors <= 2**20
+    assert pairs <= 64 or pairs * vectors <= 2**18
+    assert pairs >= 64 or (pairs + 1) * vectors > 2**20
 
 
 def test_a_store_that_fails_half_way_leaves_the_old_one(tmp_path):
