@@ -33,11 +33,11 @@ def python_in(installation):
     return installation / Path(sys.executable).relative_to(sys.prefix)
 
 
-def run_campaign(folder, text, *options, succeeds=True):
-    """Without the report, unless `text` asks for it."""
+def run_campaign(folder, text, *options, succeeds=True, cores=1):
+    """Without the report, unless `text` asks for it. Each core starts a worker, which takes seconds."""
     text = text if "report:" in text else textwrap.dedent(text) + "\nreport: false\n"
     (folder / "campaign.yaml").write_text(text, encoding="utf-8")
-    done = pivuq("run", folder / "campaign.yaml", "--cores", "2", *options)
+    done = pivuq("run", folder / "campaign.yaml", "--cores", cores, *options)
     assert (done.returncode == 0) == succeeds, done.stdout + done.stderr
     return done
 

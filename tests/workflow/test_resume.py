@@ -32,7 +32,7 @@ pytestmark = pytest.mark.xdist_group("resume")
 def undisturbed(tmp_path_factory):
     folder = tmp_path_factory.mktemp("undisturbed")
     write_pairs(folder / "data", 3)
-    run_campaign(folder, CAMPAIGN)
+    run_campaign(folder, CAMPAIGN, cores=2)
     return folder
 
 

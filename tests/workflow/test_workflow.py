@@ -38,7 +38,7 @@ def campaign(tmp_path_factory):
     write_pairs(folder / "da{t}a", 5)
     tifffile.imwrite(folder / "da{t}a/B4b.tif", np.zeros((96, 128), np.uint16))
     Image.fromarray(np.indices((96, 128))[1] < 24).save(folder / "wall.png")
-    return folder, run_campaign(folder, CAMPAIGN)
+    return folder, run_campaign(folder, CAMPAIGN, cores=2)
 
 
 def planned(folder, text, checkout=None):
