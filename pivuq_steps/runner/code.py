@@ -1,16 +1,18 @@
 """A digest of the code that a job runs, since Snakemake does not see changes in imported modules."""
 
-import ast
 import hashlib
 import re
-from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 
 _ROOT = Path(__file__).parents[2]
 _IMPORT = re.compile(r"^\s*from (pivuq_steps\.[\w.]+) import (\w*)", re.MULTILINE)
-_STRING = r"""  "{3}(?:\\.|[^\\])*?"{3} | '{3}(?:\\.|[^\\])*?'{3} | "(?:\\.|[^"\\\n])*" | '(?:\\.|[^'\\\n])*'  """
-_STRING_OR_PROSE = re.compile(rf"({_STRING}) | (?:[ \t]*(?:\#[^\n]*)?\n)+", re.DOTALL | re.VERBOSE)
+_STRING_OR_COMMENT = re.compile(
+    r"""( "{3}(?:[^"\\]++|\\.|"(?!""))*+"{3} | '{3}(?:[^'\\]++|\\.|'(?!''))*+'{3}
+        | "(?:[^"\\\n]++|\\.)*+" | '(?:[^'\\\n]++|\\.)*+' | \#[^\n]* )""",
+    re.DOTALL | re.VERBOSE,
+)
+_LINE_ENDS = re.compile(r"\n(?:[ \t]*+\n)+")
 _CHOSEN_AT_RUN_TIME = {
     "pivuq_steps.io.frames": "pivuq_steps.io.image_formats",
     "pivuq_steps.io.vector_formats": "pivuq_steps.io.vector_formats",
@@ -37,16 +39,20 @@ def code_digest(*modules: str) -> str:
 
 
 def without_prose(source: str) -> str:
-    """`source` less its docstrings, comments and blank lines."""
-    lines = source.split("\n")
-    for docstring in _docstrings(ast.parse(source).body):
-        first, last = docstring.lineno - 1, docstring.end_lineno or docstring.lineno
-        before, after = (
-            lines[first].encode()[: docstring.col_offset],
-            lines[last - 1].encode()[docstring.end_col_offset :],
-        )
-        lines[first:last] = [(before + after).decode(), *[""] * (last - first - 1)]
-    return _STRING_OR_PROSE.sub(lambda found: found[1] or "\n", "\n".join(lines) + "\n").strip()
+    """`source` less its docstrings, comments and blank lines. Parsing it would add a tenth to an idle run's time."""
+    pieces = _STRING_OR_COMMENT.split(f"\n{source}\n")
+    kept, code, depth = [], "", 0  # `code` is what has come since the last string that was kept
+    for before, text, after in zip(pieces[:-1:2], pieces[1::2], pieces[2::2], strict=True):
+        depth += sum(map(before.count, "([{")) - sum(map(before.count, ")]}"))
+        code += before
+        trimmed = code.rstrip(" \t")
+        starts_statement = depth == 0 and trimmed.endswith("\n") and not trimmed.endswith("\\\n")
+        if text.startswith("#") or (starts_statement and after.startswith("\n")):
+            code = trimmed
+        else:
+            kept += [_LINE_ENDS.sub("\n", code), text]
+            code = ""
+    return "".join([*kept, _LINE_ENDS.sub("\n", code + pieces[-1])]).strip()
 
 
 @cache
@@ -62,15 +68,6 @@ def _examined(root: Path, module: str) -> tuple[bytes, list[str]]:
     if module in _TEMPLATES:
         code += "".join(path.read_text("utf-8") for path in sorted((root / _TEMPLATES[module]).iterdir()))
     return hashlib.sha256(code.encode()).digest(), used
-
-
-def _docstrings(statements: list[ast.stmt]) -> Iterator[ast.Expr]:
-    """Strings that stand alone in a module, a class or a function."""
-    for statement in statements:
-        if isinstance(statement, ast.Expr) and isinstance(statement.value, ast.Constant):
-            yield statement
-        elif isinstance(statement, ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef):
-            yield from _docstrings(statement.body)
 
 
 def _modules(root: Path, package: str, pattern: str) -> list[str]:

@@ -1,5 +1,6 @@
 import ast
 import shutil
+import tokenize
 
 import pytest
 from hypothesis import given
@@ -52,3 +53,35 @@ def test_strings_are_code_whatever_they_hold_and_comments_are_not(value, comment
     )
     assert without_prose(commented) == without_prose(plain)
     assert ast.dump(ast.parse(without_prose(commented))) == ast.dump(ast.parse(plain))
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        'f(\n    """kept"""\n)',
+        'x = [")", 1,  # )]\n    """kept"""\n]',
+        'x = \\\n    """kept"""',
+        '"""kept""".join(f())',
+        'x = 1\nf"""kept {g()}"""',
+        'x = """\\"""\n"kept"\n"""',
+    ],
+)
+def test_a_string_on_a_line_of_its_own_is_kept_unless_it_is_a_statement(source):
+    assert ast.dump(ast.parse(without_prose(source))) == ast.dump(ast.parse(source))
+
+
+def test_real_modules_lose_exactly_the_strings_that_pythons_parser_finds_alone():
+    def tokens(lines):
+        found = tokenize.generate_tokens(iter(lines).__next__)
+        return [token.string for token in found if token.string.strip() and token.type != tokenize.COMMENT]
+
+    paths = list((ROOT / "pivuq_steps").glob("[cr]*/*.py"))
+    assert len(paths) > 50
+    for path in paths:
+        source = path.read_text("utf-8")
+        alone = [
+            n for n in ast.walk(ast.parse(source)) if isinstance(n, ast.Expr) and isinstance(n.value, ast.Constant)
+        ]
+        prose = {number for node in alone for number in range(node.lineno, node.end_lineno + 1)}
+        others = [line for number, line in enumerate(source.splitlines(True), 1) if number not in prose]
+        assert tokens(without_prose(source).splitlines(True)) == tokens(others), path
