@@ -52,8 +52,8 @@ def length(_: np.random.Generator) -> Rows:
 def cores(_: np.random.Generator) -> Rows:
     """Seconds on the clock for whole runs of 1024² pairs"""
     yield ["pairs", "one core", "two", "ratio"]
-    few, many = (np.array([full_run(pairs, 1024, cores=count).wall for count in (1, 2)]) for pairs in (100, 400))
-    for name, (one, two) in {"100": few, "400": many, "the 300 added": many - few}.items():
+    few, many = (np.array([full_run(pairs, 1024, cores=count).wall for count in (1, 2)]) for pairs in (200, 600))
+    for name, (one, two) in {"200": few, "600": many, "the 400 added": many - few}.items():
         yield [name, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]
     # What the machine allows: its cores may share caches, or be two threads of one.
     with ThreadPoolExecutor(2) as pool:
@@ -62,14 +62,14 @@ def cores(_: np.random.Generator) -> Rows:
 
 
 def stereo(_: np.random.Generator) -> Rows:
-    """CPU seconds that a pair adds, from runs of 50 and 150 pairs. Each camera has 1024² px, and looks from 35°."""
+    """CPU seconds that a pair adds, from runs of 50 and 250 pairs. Each camera has 1024² px, and looks from 35°."""
     yield ["uncertainty", "planar", "stereo", "ratio"]
     for name, uncertainty in UNCERTAINTIES.items():
         few, many = (
             np.array([full_run(pairs, 1024, 1, uncertainty, stereo=both).cpu for both in (False, True)])
-            for pairs in (50, 150)
+            for pairs in (50, 250)
         )
-        planar, both = (many - few) / 100
+        planar, both = (many - few) / 200
         yield [name, f"{planar:.3f}", f"{both:.3f}", f"{both / planar:.2f}"]
 
 
