@@ -141,12 +141,12 @@ def full_run(
     pairs: int, side: int, cores: int, uncertainty: dict[str, Any] = RANDOM_ONLY, *, stereo: bool = False
 ) -> Cost:
     """A run from nothing, with the kernels already compiled."""
-    _compile(stereo)
+    compile_kernels(stereo=stereo)
     with campaign(pairs, side, uncertainty, stereo=stereo) as file:
         return run(file, "--cores", cores)
 
 
 @cache
-def _compile(stereo: bool) -> None:
+def compile_kernels(*, stereo: bool) -> None:
     with campaign(2, 256, WHOLE_ERROR, stereo=stereo) as file:
         run(file)

@@ -4,13 +4,14 @@ import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import dask.array as da
 import numpy as np
 import xarray as xr
 
 import pivuq_steps as steps
-from benchmarks.runs import UNCERTAINTIES, campaign, cpu_seconds, full_run, pair, python, run
+from benchmarks.runs import UNCERTAINTIES, campaign, compile_kernels, cpu_seconds, full_run, pair, python, run
 from benchmarks.tables import Rows, print_tables
 from pivuq_steps.datasets.labels import pairs_dataset
 from pivuq_steps.io.stores import write_store
@@ -50,9 +51,10 @@ def length(_: np.random.Generator) -> Rows:
 
 
 def cores(_: np.random.Generator) -> Rows:
-    """Seconds on the clock for whole runs of 1024² pairs"""
+    """Seconds on the clock for whole runs of 1024² pairs: the better of two rounds"""
     yield ["pairs", "one core", "two", "ratio"]
-    few, many = (np.array([full_run(pairs, 1024, cores=count).wall for count in (1, 2)]) for pairs in (200, 600))
+    rounds = [[[full_run(pairs, 1024, count).wall for count in (1, 2)] for pairs in (200, 600)] for _ in range(2)]
+    few, many = np.min(rounds, axis=0)
     for name, (one, two) in {"200": few, "600": many, "the 400 added": many - few}.items():
         yield [name, f"{one:.1f}", f"{two:.1f}", f"{one / two:.2f}"]
     # What the machine allows: its cores may share caches, or be two threads of one.
@@ -65,12 +67,19 @@ def stereo(_: np.random.Generator) -> Rows:
     """CPU seconds that a pair adds, from runs of 50 and 250 pairs. Each camera has 1024² px, and looks from 35°."""
     yield ["uncertainty", "planar", "stereo", "ratio"]
     for name, uncertainty in UNCERTAINTIES.items():
-        few, many = (
-            np.array([full_run(pairs, 1024, 1, uncertainty, stereo=both).cpu for both in (False, True)])
-            for pairs in (50, 250)
-        )
+        few, many = (_planar_beside_stereo(pairs, uncertainty) for pairs in (50, 250))
         planar, both = (many - few) / 200
         yield [name, f"{planar:.3f}", f"{both:.3f}", f"{both / planar:.2f}"]
+
+
+def _planar_beside_stereo(pairs: int, uncertainty: dict[str, Any]) -> np.ndarray:
+    """The CPU seconds of each. A shared machine's speed drifts, so planar runs fill one core while stereo has one."""
+    compile_kernels(stereo=True)
+    with ThreadPoolExecutor(1) as pool:
+        both, planar = pool.submit(full_run, pairs, 1024, 1, uncertainty, stereo=True), []
+        while not both.done():
+            planar.append(full_run(pairs, 1024, 1, uncertainty).cpu)
+    return np.array([np.mean(planar), both.result().cpu])
 
 
 def size(_: np.random.Generator) -> Rows:
