@@ -45,12 +45,23 @@ def pairs_dataset(pairs: np.ndarray) -> xr.Dataset:
     return xr.Dataset({"image": (("pair", *PIXELS), pairs.astype(np.float32))}, coords=pair_coordinate(0, len(pairs)))
 
 
+def dataset_of(
+    variables: dict[str, xr.DataArray], *, attrs: dict[str, Any], coords: dict[str, Any] | None = None
+) -> xr.Dataset:
+    """Arrays that all have the same coordinates, with any further `coords`.
+
+    xarray would align them first, which takes a tenth of the time of a small pair.
+    """
+    shared = dict(next(iter(variables.values())).coords.variables)
+    return xr.Dataset({name: array.variable for name, array in variables.items()}, shared | (coords or {}), attrs)
+
+
 def displacement_dataset(
     dx: xr.DataArray, dy: xr.DataArray, flag: xr.DataArray, y: np.ndarray, x: np.ndarray, **attrs: Any
 ) -> xr.Dataset:
     """Vectors in the image frame."""
     meanings = " ".join(member.name.lower() for member in Flag)
-    return xr.Dataset(
+    return dataset_of(
         {
             "dx": labelled(dx, "displacement to the right", "px"),
             "dy": labelled(dy, "displacement downward", "px"),

@@ -60,8 +60,8 @@ def _extremes(frame: np.ndarray, height: int, width: int) -> list[np.ndarray]:
 
 def _beyond_chance(empty: np.ndarray, lit: np.ndarray) -> np.ndarray:
     """The `empty` tiles in squares that seeding does not explain. The neighbours of `lit` tiles show the seeding."""
-    if not empty.any():
-        return empty
+    if not (empty[:-1, :-1] & empty[:-1, 1:] & empty[1:, :-1] & empty[1:, 1:]).any():  # the smallest square
+        return np.zeros_like(empty)
     beside = ndimage.convolve(lit.astype(int), [[0, 1, 0], [1, 0, 1], [0, 1, 0]], mode="constant")
     share = (beside[empty].sum() + 1) / (beside[empty | lit].sum() + 2)
     if share > _SPARSE:

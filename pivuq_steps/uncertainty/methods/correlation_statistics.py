@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 
 from pivuq_steps.datasets.checks import require_choice
-from pivuq_steps.datasets.labels import displacement_uncertainty, labelled
+from pivuq_steps.datasets.labels import dataset_of, displacement_uncertainty, labelled
 from pivuq_steps.displacement.matching import lag_sums, pixel_shares
 from pivuq_steps.displacement.response import restored, restored_variance
 from pivuq_steps.displacement.separable import separable
@@ -72,7 +72,7 @@ def correlation_statistics(
         "residual_dx": labelled(residual_dx, "change of dx that one more pass would make", "px"),
         "residual_dy": labelled(residual_dy, "change of dy that one more pass would make", "px"),
     }
-    return xr.Dataset(displacement_uncertainty(sigma_dx, sigma_dy) | residuals, attrs={"form": form})
+    return dataset_of(displacement_uncertainty(sigma_dx, sigma_dy) | residuals, attrs={"form": form})
 
 
 class Scatter(NamedTuple):
