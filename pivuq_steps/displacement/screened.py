@@ -27,5 +27,6 @@ def without_pairs(fields: xr.Dataset, left_out: xr.DataArray) -> xr.Dataset:
             variable.attrs
         )
         for name, variable in fields.items()
+        if "pair" in variable.dims
     }
     return fields.assign(emptied)

@@ -4,13 +4,17 @@ import json
 import platform
 import shutil
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
+import dask
+import numpy as np
 import xarray as xr
+import zarr
 from zarr.codecs import BloscCodec
 
 import pivuq_steps
@@ -26,44 +30,92 @@ _USUAL_VALUES, _MOST_VALUES = 1 << 18, 1 << 20
 _FEW_PAIRS, _MOST_PAIRS = 64, 256
 
 
+class Slabs(NamedTuple):
+    """A dataset of vector fields that is computed a few pairs at a time."""
+
+    compute: Callable[[slice], xr.Dataset]
+    """Gives those pairs, counted from the first."""
+    pairs: np.ndarray
+    """The numbers of all."""
+    size: int
+    """The `slab` of these fields."""
+
+
 def write_store(dataset: xr.Dataset, path: Path, settings: Mapping[str, Any]) -> None:
     """Compute `dataset` into a store, which appears at `path` only when it is whole."""
     # With no pairs or a single slab, dask would spend longer on the variables' tiles than on computing them.
     lazy = any(variable.chunks for variable in dataset.variables.values())
     in_chunks = lazy and "pair" in dataset.dims and ("row" in dataset.dims or dataset.sizes["pair"] > slab(dataset))
-    write_slabs([dataset.chunk(_chunks(dataset)) if in_chunks else dataset.compute()], path, settings)
+    with _unfinished(path) as folder:
+        _create(dataset.chunk(_chunks(dataset)) if in_chunks else dataset.compute(), folder, settings)
 
 
-def write_slabs(slabs: Iterable[xr.Dataset], path: Path, settings: Mapping[str, Any]) -> None:
-    """The same from consecutive runs of pairs, one at a time. The first gives the attributes."""
-    slabs = iter(slabs)
-    first = next(slabs).drop_encoding()
-    first.attrs = first.attrs | {
+def write_slabs(slabs: Slabs, path: Path, settings: Mapping[str, Any]) -> None:
+    """The same, with one task for each slab. The first gives the attributes.
+
+    One lazy dataset would take a task for each operation and each tile, and longer for those than for the work.
+    """
+    count = len(slabs.pairs)
+    first, *others = (slice(start, start + slabs.size) for start in range(0, count, slabs.size))
+    with _unfinished(path) as folder:
+        _create(slabs.compute(first), folder, settings, pairs=count)
+        if not others:
+            return
+        stored = dict(zarr.open_group(folder, mode="r+", use_consolidated=True).arrays())
+        arrays = {name: array for name, array in stored.items() if "pair" in _dims(array)}
+        for array in arrays.values():
+            sizes = dict(zip(_dims(array), array.shape, strict=True)) | {"pair": count}
+            array.resize(tuple(sizes.values()))
+        arrays.pop("pair")[:] = slabs.pairs
+
+        def write(pairs: slice) -> None:
+            computed = slabs.compute(pairs)
+            for name, array in arrays.items():
+                region = tuple(pairs if dim == "pair" else slice(None) for dim in _dims(array))
+                array[region] = computed.variables[name].transpose(*_dims(array)).values
+
+        dask.compute(*map(dask.delayed(write), others))
+        zarr.consolidate_metadata(folder)
+
+
+@contextmanager
+def _unfinished(path: Path) -> Iterator[Path]:
+    """A folder to write to, which then takes the place of `path`."""
+    folder = path.with_name(f".{path.name}.part").absolute()
+    try:
+        # Looking whether a chunk is empty costs more than writing it.
+        with warnings.catch_warnings(), zarr.config.set({"array.write_empty_chunks": True}):
+            warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
+            yield folder
+        shutil.rmtree(path, ignore_errors=True)
+        folder.rename(path)
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
+def _create(dataset: xr.Dataset, folder: Path, settings: Mapping[str, Any], *, pairs: int | None = None) -> None:
+    """`pairs` is how many the store will have in the end."""
+    dataset = dataset.drop_encoding()
+    dataset.attrs = dataset.attrs | {
         "format_version": FORMAT_VERSION,
         "pivuq_steps_version": pivuq_steps.__version__,
         "settings": json.dumps(settings),
         "versions": json.dumps(_versions()),
     }
     # Interpolated images shrink by a tenth, for as much time as it took to make them.
-    codecs = None if "row" in first.dims else [BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")]
-    chunks = _chunks(first)
-    encoding = {
+    codecs = None if "row" in dataset.dims else [BloscCodec(cname="lz4", clevel=1, shuffle="shuffle")]
+    chunks = _chunks(dataset)
+    encoding: dict[Any, dict[str, Any]] = {
         name: {"compressors": codecs, "chunks": tuple(chunks[dim] for dim in variable.dims)}
-        for name, variable in first.data_vars.items()
+        for name, variable in dataset.data_vars.items()
     }
-    unfinished = path.with_name(f".{path.name}.part").absolute()
-    options: dict[str, Any] = {"zarr_format": 3, "consolidated": True, "write_empty_chunks": True}  # looking costs more
-    try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Consolidated metadata is currently not part")
-            first.to_zarr(unfinished, mode="w", encoding=encoding, **options)
-            for more in slabs:
-                more.attrs = first.attrs
-                more.drop_encoding().to_zarr(unfinished, append_dim="pair", **options)
-        shutil.rmtree(path, ignore_errors=True)
-        unfinished.rename(path)
-    finally:
-        shutil.rmtree(unfinished, ignore_errors=True)
+    if pairs:
+        encoding["pair"] = {"chunks": (pairs,)}
+    dataset.to_zarr(folder, mode="w", encoding=encoding, zarr_format=3, consolidated=True, write_empty_chunks=True)
+
+
+def _dims(array: Any) -> tuple[str, ...]:
+    return array.metadata.dimension_names or ()
 
 
 def open_store(path: Path) -> xr.Dataset:

@@ -11,7 +11,9 @@ from pivuq_steps.propagation.averages import spatial_average
 
 
 def run(job: Job) -> None:
-    fields, correlation = job.open_vectors("fields"), error_correlation(job, job.open_vectors("displacement"))
+    fields, correlation = job.open("fields"), error_correlation(job, job.open("displacement"))
+    if len(fields.chunksizes["pair"]) == 1:  # dask would spend longer on a single chunk than the work takes
+        fields = fields.load()
     regions, averages = job.settings["regions"], []
     for name, region in regions.items():
         x, y = (ends[0] if ends and len(ends) == 1 else ends for ends in (region["x"], region["y"]))

@@ -1,8 +1,11 @@
 """The instantaneous fields of a case."""
 
+from collections.abc import Callable, Mapping
+
 import xarray as xr
 
 from pivuq_steps.displacement.screened import without_pairs
+from pivuq_steps.io.stores import Slabs, slab
 from pivuq_steps.jobs.findings import twin_findings
 from pivuq_steps.jobs.job import Job
 from pivuq_steps.propagation.derivatives import divergence, vorticity
@@ -11,17 +14,18 @@ from pivuq_steps.propagation.velocity import velocity
 
 
 def run(job: Job) -> None:
-    settings, displacement = job.settings, job.open_vectors("displacement")
-    fields = velocity(
-        displacement,
-        job.open_vectors("uncertainty"),
-        resolution=job.open_vectors("resolution") if "resolution" in job.inputs else None,
-        calibration=twin_findings(job),
-        **{key: settings[key] for key in ("scale", "dt", "sigma_scale", "sigma_dt")},
-    )
-    write_fields(
-        job, fields, job.open_unchunked(job.inputs["screening"]).left_out, error_correlation(job, displacement)
-    )
+    names = [name for name in ("displacement", "uncertainty", "resolution") if name in job.inputs]
+    stores = {name: job.open_unchunked(job.inputs[name]) for name in names}
+    settings, twin = job.settings, twin_findings(job)
+    options = {key: settings[key] for key in ("scale", "dt", "sigma_scale", "sigma_dt")}
+
+    def velocities(pairs: slice) -> xr.Dataset:
+        slabs = loaded(stores, pairs)
+        vectors, sigmas = slabs["displacement"], slabs["uncertainty"]
+        return velocity(vectors, sigmas, resolution=slabs.get("resolution"), calibration=twin, **options)
+
+    left_out, vectors = job.open_unchunked(job.inputs["screening"]).left_out, stores["displacement"]
+    write_fields(job, velocities, vectors, left_out, error_correlation(job, vectors))
     if settings["propagate"] == "imported" and job.open("uncertainty").sigma_dx.isnull().all():
         job.warn(
             "the tables give no uncertainties, so the fields have none and the stresses cannot be corrected for noise. "
@@ -29,11 +33,27 @@ def run(job: Job) -> None:
         )
 
 
-def write_fields(job: Job, fields: xr.Dataset, left_out: xr.DataArray, correlation: ErrorCorrelation) -> None:
-    """With their gradients, and with no vectors in the pairs that are `left_out`."""
-    fields = without_pairs(fields, left_out.load())
-    parts = [fields, vorticity(fields, correlation), divergence(fields, correlation)]
-    job.write(xr.merge(parts, combine_attrs="no_conflicts", compat="override"))
+def loaded(stores: Mapping[str, xr.Dataset], pairs: slice) -> dict[str, xr.Dataset]:
+    """These pairs of each store, in memory."""
+    return {name: store.isel(pair=pairs).compute() for name, store in stores.items()}
+
+
+def write_fields(
+    job: Job,
+    velocities: Callable[[slice], xr.Dataset],
+    vectors: xr.Dataset,
+    left_out: xr.DataArray,
+    correlation: ErrorCorrelation,
+) -> None:
+    """For all pairs of `vectors`, with their gradients, and with no vectors in the pairs that are `left_out`."""
+    left_out = left_out.compute()
+
+    def with_gradients(pairs: slice) -> xr.Dataset:
+        fields = without_pairs(velocities(pairs), left_out.isel(pair=pairs))
+        parts = [fields, vorticity(fields, correlation), divergence(fields, correlation)]
+        return xr.merge(parts, combine_attrs="no_conflicts", compat="override")
+
+    job.write(Slabs(with_gradients, vectors.pair.values, slab(vectors)))
 
 
 def error_correlation(job: Job, displacement: xr.Dataset) -> ErrorCorrelation:

@@ -4,7 +4,7 @@ import json
 import os
 import re
 import sys
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -13,7 +13,7 @@ from typing import Any
 import xarray as xr
 
 from pivuq_steps.errors import InputError, T
-from pivuq_steps.io.stores import open_store, slab, write_slabs, write_store
+from pivuq_steps.io.stores import Slabs, open_store, slab, write_slabs, write_store
 from pivuq_steps.runner.recipes import stage_settings
 
 _OF_A_VIEW = re.compile(r"view\d_")
@@ -76,11 +76,6 @@ class Job:
         dataset = self.open_unchunked(path)
         return dataset.chunk({"pair": pairs or slab(dataset)} if "pair" in dataset.dims else -1)
 
-    def open_vectors(self, name: str) -> xr.Dataset:
-        """Like `open`, but in memory if it is a single chunk, on which dask would spend longer than the work takes."""
-        dataset = self.open_unchunked(self.inputs[name])
-        return dataset.load() if dataset.sizes["pair"] <= slab(dataset) else dataset.chunk(pair=slab(dataset))
-
     def open_unchunked(self, path: str) -> xr.Dataset:
         dataset = open_store(Path(path))
         self.history |= json.loads(dataset.attrs.get("settings", "{}"))
@@ -99,14 +94,15 @@ class Job:
                 self.warn(f"pair {number} was skipped: {error}")
         return kept
 
-    def write(self, result: xr.Dataset | Iterator[xr.Dataset]) -> None:
+    def write(self, result: xr.Dataset | Slabs) -> None:
         """Store a dataset or its slabs, with the settings of this job and of those before it."""
         skipped = {"skipped": json.dumps(dict(sorted(self.skipped.items())))} if self.skipped else {}
         settings = self.history | stage_settings(self.rule, self.params)
         if isinstance(result, xr.Dataset):
             write_store(result.assign_attrs(skipped), self.output, settings)
         else:
-            write_slabs((part.assign_attrs(skipped) for part in result), self.output, settings)
+            marked = result._replace(compute=lambda pairs: result.compute(pairs).assign_attrs(skipped))
+            write_slabs(marked, self.output, settings)
 
     def warn(self, message: str) -> None:
         """Tell the user now, and keep it in the result's recipe for later runs and for the report."""

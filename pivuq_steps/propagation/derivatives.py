@@ -80,45 +80,48 @@ def _gradient(
     values, biases, variances, random_variances = [], [], [], []
     for sign, component, dim in terms:
         require(fields, "fields", component, f"sigma_{component}", dim)
-        velocity = fields[component]
-        present = ~np.isnan(velocity)  # a masked point has no derivative, even between two measured ones
+        # As plain variables: they are all on one grid, and comparing its coordinates would take longer than the sums.
+        velocity, sigma = fields.variables[component], fields.variables[f"sigma_{component}"]
+        present = velocity.notnull()  # a masked point has no derivative, even between two measured ones
         span, rho = 2 * spacing(fields[dim]), correlation.along(dim, 2)
         values.append((sign * _difference(velocity, dim) / span).where(present))
-        if f"bias_{component}" in fields:  # that of a replaced vector is unknown, and small beside its error
-            biases.append((sign * _difference(fields[f"bias_{component}"].fillna(0), dim) / span).where(present))
-        variances.append((_variance_of_difference(fields[f"sigma_{component}"], dim, rho) / span**2).where(present))
-        random = parts_of(fields, component)["random"]
+        if (bias := fields.variables.get(f"bias_{component}")) is not None:
+            # That of a replaced vector is unknown, and small beside its error.
+            biases.append((sign * _difference(bias.fillna(0), dim) / span).where(present))
+        variances.append((_variance_of_difference(sigma, dim, rho) / span**2).where(present))
+        random = parts_of(fields, component)["random"].variable
         random_variances.append((_variance_of_difference(random, dim, rho) / span**2).where(present))
     value, variance, random = (sum(parts[1:], parts[0]) for parts in (values, variances, random_variances))
 
-    truncation = truncation_variance(fields, terms, correlation).where(value.notnull())
+    truncation = truncation_variance(fields, terms, correlation).variable.where(value.notnull())
     variance_parts = {"random": random, "truncation": truncation}
     # The estimate from the images already holds the truncation error, wherever that stands above their noise. So the
     # truncation is subtracted from it, and not counted twice.
-    if f"missed_{name}_rms" in fields:
+    if (missed := fields.variables.get(f"missed_{name}_rms")) is not None:
         truncation = variance_parts["truncation"] = truncation.fillna(0 * value)  # on a grid too small to tell it apart
-        variance_parts["resolution"] = (fields[f"missed_{name}_rms"] ** 2 - truncation).clip(min=0)
+        variance_parts["resolution"] = (missed**2 - truncation).clip(min=0)
     if biases:
         variance_parts["bias"] = sum(biases[1:], biases[0]) ** 2
-    if f"misplaced_{name}_rms" in fields:
-        variance_parts["calibration"] = fields[f"misplaced_{name}_rms"].where(value.notnull()) ** 2
-    result = measured(name, value, variance**0.5, meaning, f"1/{time_unit(fields.u)}")
-    result = with_parts(result, name, **{source: part**0.5 for source, part in variance_parts.items()})
+    if (misplaced := fields.variables.get(f"misplaced_{name}_rms")) is not None:
+        variance_parts["calibration"] = misplaced.where(value.notnull()) ** 2
+    derivative, uncertainty = (xr.DataArray(part, fields.u.coords, part.dims) for part in (value, variance**0.5))
+    result = measured(name, derivative, uncertainty, meaning, f"1/{time_unit(fields.u)}")
+    result = with_parts(result, name, **{source: xr.DataArray(part**0.5) for source, part in variance_parts.items()})
     # An error of the scale changes the velocities and their distances alike, and so cancels.
     return with_setup(result, name, fields, scale=0)
 
 
-def _difference(values: xr.DataArray, dim: str) -> xr.DataArray:
+def _difference(values: xr.Variable, dim: str) -> xr.Variable:
     after, before = _neighbours(values, dim)
     return after - before
 
 
-def _neighbours(values: xr.DataArray, dim: str) -> tuple[xr.DataArray, xr.DataArray]:
+def _neighbours(values: xr.Variable, dim: str) -> tuple[xr.Variable, xr.Variable]:
     if values.sizes[dim] == 1:  # which dask cannot shift
         return values * np.nan, values * np.nan
     return values.shift({dim: -1}), values.shift({dim: 1})
 
 
-def _variance_of_difference(sigma: xr.DataArray, dim: str, rho: float) -> xr.DataArray:
+def _variance_of_difference(sigma: xr.Variable, dim: str, rho: float) -> xr.Variable:
     after, before = _neighbours(sigma, dim)
     return (after - before) ** 2 + 2 * (1 - rho) * after * before

@@ -5,7 +5,7 @@ from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
 from pivuq_steps.errors import InputError
-from pivuq_steps.io.stores import open_store, slab, write_slabs, write_store
+from pivuq_steps.io.stores import Slabs, open_store, slab, write_slabs, write_store
 from pivuq_steps.jobs import gather
 from pivuq_steps.jobs.job import Job
 from tests.helpers import SHIFT, exact_vectors
@@ -38,13 +38,14 @@ def test_a_slab_has_bounded_memory_and_yet_many_pairs_if_they_fit(rows, columns)
 
 
 def test_a_store_that_fails_half_way_leaves_the_old_one(tmp_path):
-    def slabs():
-        yield exact_vectors(SHIFT, (48, 64), 2)
-        raise OSError("no space left")
+    def first_slab_only(pairs):
+        if pairs.start:
+            raise OSError("no space left")
+        return exact_vectors(SHIFT, (48, 64), 2).assign_coords(pair=[0, 1])
 
     write_store(exact_vectors(SHIFT, (48, 64), 5), tmp_path / "a.zarr", {})
     with pytest.raises(OSError, match="no space"):
-        write_slabs(slabs(), tmp_path / "a.zarr", {})
+        write_slabs(Slabs(first_slab_only, np.arange(4), 2), tmp_path / "a.zarr", {})
     assert [path.name for path in tmp_path.iterdir()] == ["a.zarr"]
     assert open_store(tmp_path / "a.zarr").sizes["pair"] == 5
 
