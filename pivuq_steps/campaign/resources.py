@@ -32,13 +32,23 @@ class Priority(IntEnum):
 
     RESULTS = 1
     """From the batches to a case's statistics."""
-    DEWARP = 2
-    METHOD = 3
+    LAST_METHOD = 2
+    LAST_DEWARP = 3
+    """The last batches are all dewarped first, or one core would do both stages of the last while the others wait."""
+    DEWARP = 4
+    METHOD = 5
     """Before the next batch is dewarped, so that its images do not pile up."""
-    EVALUATION = 4
+    EVALUATION = 6
     """The longest jobs first, so that the cores finish together."""
-    TWIN = 5
+    TWIN = 7
     """The methods wait for it, and with them the dewarped images. The report waits for what follows from it."""
+
+
+def batch_priority(plan: Plan, cores: int, usual: Priority, last: Priority) -> Callable[..., int]:
+    """A rule's `priority`: `last` for the campaign's last batches, of which there is one more than there are cores."""
+    batches = [(case, batch) for case in plan.recordings if plan.correlates_pairs(case) for batch in plan.batches(case)]
+    latest = set(batches[-cores - 1 :]) if cores > 1 else set()
+    return lambda wildcards: last if (wildcards.case, wildcards.batch) in latest else usual
 
 
 def batch_threads(plan: Plan, most: int) -> Callable[..., int]:

@@ -12,6 +12,7 @@ from urllib.parse import unquote
 
 from snakemake.dag import DAG
 from snakemake.jobs import GroupJob, Job
+from snakemake.rules import Rule
 from snakemake.scheduling.job_scheduler import JobScheduler
 from snakemake.settings.enums import RerunTrigger
 from snakemake_interface_executor_plugins.executors.real import RealExecutor
@@ -26,6 +27,11 @@ def adapt_snakemake(workflow: Any, results: str) -> None:
     if results != ".":  # what `prefix:` does for a module, so that the rules can show plain paths
         workflow.modifier.path_modifier.prefix = f"{results}/"
     _install()
+
+
+def priority_or(by_job: Callable[..., int], fixed: int) -> Callable[..., int] | int:
+    """A rule's `priority`. Older versions of Snakemake take only a number."""
+    return by_job if hasattr(Rule, "expand_priority") else fixed
 
 
 @cache

@@ -20,7 +20,7 @@ from pivuq_steps.campaign.layouts import (
     table_settings,
 )
 from pivuq_steps.campaign.plan import PROBE, SAMPLE
-from pivuq_steps.campaign.resources import Priority, batch_threads, memory, runtime, vector_threads
+from pivuq_steps.campaign.resources import Priority, batch_priority, batch_threads, memory, runtime, vector_threads
 from pivuq_steps.campaign.snakefile import given_campaign, output_folder, plan_for
 from pivuq_steps.campaign.timing import pairs_per_second
 from pivuq_steps.campaign.views import mapping_layout, mapping_settings
@@ -28,7 +28,7 @@ from pivuq_steps.demo.files import FILES
 from pivuq_steps.errors import InputError
 from pivuq_steps.runner import lock
 from pivuq_steps.runner.code import job_code
-from pivuq_steps.runner.hooks import adapt_snakemake
+from pivuq_steps.runner.hooks import adapt_snakemake, priority_or
 from pivuq_steps.runner.workers import Workers
 from pivuq_steps.uncertainty.methods import METHODS, rests_on_twin
 
@@ -41,8 +41,11 @@ campaign, cases = plan.campaign, plan.campaign.cases
 OUTPUT = output_folder(plan)
 CORES = workflow.resource_settings.cores or 1
 CASE_THREADS = max(CORES // max(len(plan.recordings), 1), 1)
+FIELD_THREADS = vector_threads(plan, max(CASE_THREADS - 1, 1))  # the diagnostics run beside the fields
 # Jobs side by side use the cores best, so threads take up only what too few batches would leave idle.
 BATCH_THREADS = batch_threads(plan, max(CORES // max(sum(len(plan.batches(case)) for case in plan.recordings), 1), 1))
+DEWARP_PRIORITY = priority_or(batch_priority(plan, CORES, Priority.DEWARP, Priority.LAST_DEWARP), Priority.DEWARP)
+METHOD_PRIORITY = priority_or(batch_priority(plan, CORES, Priority.METHOD, Priority.LAST_METHOD), Priority.METHOD)
 CASE_RESULTS = defaultdict(list)
 # The user's own recordings are no rule's input: see pivuq_steps/campaign/layouts.py.
 DEMO_RECORDINGS = [(plan.folder.path / name).as_posix() for name in FILES] if plan.folder.generated else []

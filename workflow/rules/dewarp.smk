@@ -12,7 +12,7 @@ rule dewarp:
         digests="cases/{case}/batches/inputs/dewarp-{batch}.sha256",
     log:
         "logs/{case}/dewarp-{batch}.log",
-    priority: Priority.DEWARP
+    priority: DEWARP_PRIORITY
     threads: BATCH_THREADS
     resources:
         mem_mb=memory(plan, "batch"),

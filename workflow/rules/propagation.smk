@@ -28,7 +28,7 @@ rule fields:
     wildcard_constraints:
         case=any_of(case for case in plan.cases if not plan.has_views(case)),
     priority: Priority.RESULTS
-    threads: vector_threads(plan, CASE_THREADS)
+    threads: FIELD_THREADS
     resources:
         mem_mb=memory(plan, "vectors"),
         runtime=runtime(plan, "vectors"),

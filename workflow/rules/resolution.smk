@@ -18,7 +18,7 @@ rule resolution:
         directory("cases/{case}/batches/resolution/{batch}.zarr"),
     log:
         "logs/{case}/resolution-{batch}.log",
-    priority: Priority.METHOD
+    priority: METHOD_PRIORITY
     threads: BATCH_THREADS
     resources:
         mem_mb=memory(plan, "batch"),

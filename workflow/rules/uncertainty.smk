@@ -15,7 +15,7 @@ for name in METHODS:
             directory(f"cases/{{case}}/batches/{name}/{{batch}}.zarr"),
         log:
             f"logs/{{case}}/{name}-{{batch}}.log",
-        priority: Priority.METHOD
+        priority: METHOD_PRIORITY
         threads: BATCH_THREADS
         resources:
             mem_mb=memory(plan, "batch"),

@@ -62,7 +62,7 @@ rule reconstruction:
     wildcard_constraints:
         case=any_of(plan.views),
     priority: Priority.RESULTS
-    threads: vector_threads(plan, CASE_THREADS)
+    threads: FIELD_THREADS
     resources:
         mem_mb=memory(plan, "vectors"),
         runtime=runtime(plan, "vectors"),
