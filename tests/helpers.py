@@ -34,7 +34,7 @@ def python_in(installation):
 
 
 def run_campaign(folder, text, *options, succeeds=True, cores=1):
-    """Without the report, unless `text` asks for it. Each core starts a worker, which takes seconds."""
+    """Without the report, unless `text` asks for it. On one core, since tests run side by side."""
     text = text if "report:" in text else textwrap.dedent(text) + "\nreport: false\n"
     (folder / "campaign.yaml").write_text(text, encoding="utf-8")
     done = pivuq("run", folder / "campaign.yaml", "--cores", cores, *options)

@@ -17,7 +17,7 @@ from pivuq_steps.runner import lock
 from pivuq_steps.runner.survey import PlannedJob, read_survey
 
 _DRY_RUN = {"-n", "--dry-run", "--dryrun"}
-_SNAKEMAKE = "from pivuq_steps.runner.startup import snakemake_main; snakemake_main()"
+_SNAKEMAKE = "from pivuq_steps.runner.startup import snakemake_main; snakemake_main(preload={})"
 
 
 def run_workflow(
@@ -30,10 +30,12 @@ def run_workflow(
 ) -> None:
     """Run Snakemake in `folder`, which has a folder `logs`. With `options` it speaks for itself; else a bar shows."""
     logs = folder / "logs"
-    if not _DRY_RUN & set(options) and lock.claim(logs):
+    is_dry = bool(_DRY_RUN & set(options))
+    if not is_dry and lock.claim(logs):
         shutil.rmtree(folder / ".snakemake" / "locks", ignore_errors=True)  # those of a run that was killed
     before = _stamps(logs)
-    command = [*_command(folder, *targets), "--cores", str(cores), "--rerun-incomplete", *_with_profile(options)]
+    command = _command(folder, *targets, preload=not is_dry and str(cores) != "1")
+    command += ["--cores", str(cores), "--rerun-incomplete", *_with_profile(options)]
     environment = os.environ | variables
     log = logs / "snakemake.log"
     status = (
@@ -72,8 +74,9 @@ def campaign_variables(plan: Plan, survey: Path | None = None) -> dict[str, str]
     return {CAMPAIGN_VARIABLE: str(plan.file.absolute()), SURVEY_VARIABLE: str(survey or "")}
 
 
-def _command(folder: Path, *targets: str) -> list[str]:
-    return [sys.executable, "-c", _SNAKEMAKE, *targets, "--snakefile", str(SNAKEFILE), "--directory", str(folder)]
+def _command(folder: Path, *targets: str, preload: bool = False) -> list[str]:
+    code = _SNAKEMAKE.format(preload)
+    return [sys.executable, "-c", code, *targets, "--snakefile", str(SNAKEFILE), "--directory", str(folder)]
 
 
 def _with_profile(options: Sequence[str]) -> list[str]:

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from typing import Any, TextIO
 
 from pivuq_steps.errors import DoubtfulResult, InputError
 from pivuq_steps.runner import lock
@@ -29,9 +29,9 @@ Order = Mapping[str, Any]
 """One job, as `Workers.run` describes it."""
 
 
-def serve() -> None:
-    """Answer each job with its error message, or with null, until the input ends."""
-    run = json.loads(sys.argv[2])
+def main(description: str) -> None:
+    """Serve the run of this description, through the standard input and output."""
+    run = json.loads(description)
     answers = os.fdopen(os.dup(sys.stdout.fileno()), "w")
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # whatever a library prints must not pass for an answer
     lock.join(Path(run["logs"]))
@@ -39,9 +39,14 @@ def serve() -> None:
     with suppress(KeyboardInterrupt, BrokenPipeError):  # Snakemake has been stopped
         if run["ahead"]:
             import_module("pivuq_steps.jobs.job")
-        for line in sys.stdin:
-            print(json.dumps(carry_out(json.loads(line), run)), file=answers, flush=True)
-            release_memory()
+        serve(sys.stdin, answers, run)
+
+
+def serve(orders: TextIO, answers: TextIO, run: Mapping[str, Any]) -> None:
+    """Answer each job with its error message, or with null, until the orders end."""
+    for line in orders:
+        print(json.dumps(carry_out(json.loads(line), run)), file=answers, flush=True)
+        release_memory()
 
 
 def carry_out(order: Order, run: Mapping[str, Any]) -> str | None:

@@ -2,7 +2,10 @@
 
 import atexit
 import gc
+import os
 import threading
+
+from pivuq_steps.runner.spawning import CAN_FORK, preloader
 
 
 def collect_rarely(young_objects: int = 1_000_000) -> None:
@@ -15,9 +18,11 @@ def collect_rarely(young_objects: int = 1_000_000) -> None:
     atexit.register(gc.freeze)
 
 
-def snakemake_main() -> None:
-    """The `snakemake` command, which starts and ends sooner."""
+def snakemake_main(*, preload: bool) -> None:
+    """The `snakemake` command, which starts and ends sooner. With `preload`, the jobs' libraries load meanwhile."""
     collect_rarely()
+    if preload and CAN_FORK and len(os.sched_getaffinity(0)) > 1:
+        preloader()
     from snakemake.cli import main
 
     try:

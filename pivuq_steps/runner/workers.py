@@ -1,12 +1,10 @@
-"""Handing Snakemake's jobs to processes that stay for the whole run, so that each loads the libraries once.
+"""Handing Snakemake's jobs to processes that stay for the whole run, so that no job loads the libraries anew.
 
 Snakemake still decides what runs when. A job that finds no idle worker starts one.
 """
 
 import atexit
-import json
-import subprocess
-import sys
+import os
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
@@ -15,10 +13,7 @@ from typing import Any
 from snakemake.exceptions import WorkflowError
 
 from pivuq_steps.campaign.plan import Plan
-
-# The path comes first, so that a worker runs the same copy of the package as the Snakefile.
-_WORKER = "import sys; sys.path.insert(0, sys.argv[1]); import pivuq_steps.jobs.worker as worker; worker.serve()"
-_PACKAGE_HOME = Path(__file__).parents[2]
+from pivuq_steps.runner.spawning import CAN_FORK, ForkedWorker, NewWorker, Preloader, preloader
 
 
 class Workers:
@@ -26,12 +21,16 @@ class Workers:
         # These are not parameters of any rule, so that a change runs nothing again.
         self._run = plan.campaign.execution.model_dump(include={"scheduler", "skip_unreadable"})
         self._run |= {"campaign_folder": str(plan.folder.path), "logs": str(logs), "cores": cores}
-        self._idle: list[subprocess.Popen[str]] = []
+        self._idle: list[NewWorker | ForkedWorker] = []
+        self._preloader: Preloader | None = None
         atexit.register(self._dismiss)
 
     def start_ahead(self) -> None:
-        """Let the workers of the first two jobs load the libraries while Snakemake plans, which takes only one core."""
-        self._idle += [self._start(ahead=True) for _ in range(2)]
+        """Have the libraries loaded while Snakemake plans, which takes only one core."""
+        if CAN_FORK and not self._run["scheduler"]:  # the preloader keeps dask.distributed out
+            self._preloader = preloader()
+        else:
+            self._idle += [NewWorker(self._run | {"ahead": True}) for _ in range(2)]
 
     def run(self, names: Mapping[str, Any]) -> None:
         """Run the job whose `run:` block has these local `names`, and wait for it."""
@@ -47,33 +46,28 @@ class Workers:
             "threads": names["threads"],
         }
         worker = self._take()
-        assert worker.stdin is not None
-        assert worker.stdout is not None
-        with suppress(OSError):  # it has died, which the empty answer shows
-            print(json.dumps(order), file=worker.stdin, flush=True)
-        if answer := worker.stdout.readline():
-            self._idle.append(worker)
-            error = json.loads(answer)
-        else:
-            error = _death(order, worker.wait())
-        if error:
-            raise WorkflowError(error)
+        answer = worker.ask(order)
+        if isinstance(answer, int):
+            worker.dismiss()
+            raise WorkflowError(_death(order, answer))
+        self._idle.append(worker)
+        if answer:
+            raise WorkflowError(answer)
 
-    def _take(self) -> subprocess.Popen[str]:
+    def _take(self) -> NewWorker | ForkedWorker:
         with suppress(IndexError):
-            while (worker := self._idle.pop()).poll() is not None:
-                pass
+            while not (worker := self._idle.pop()).is_alive():
+                worker.dismiss()
             return worker
-        return self._start(ahead=False)
-
-    def _start(self, *, ahead: bool) -> subprocess.Popen[str]:
-        command = [sys.executable, "-P", "-c", _WORKER, str(_PACKAGE_HOME), json.dumps(self._run | {"ahead": ahead})]
-        return subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True)
+        if self._preloader:
+            if (worker := self._preloader.fork(self._run | {"directory": os.getcwd()})).is_alive():
+                return worker
+            worker.dismiss()
+        return NewWorker(self._run | {"ahead": False})
 
     def _dismiss(self) -> None:
         for worker in self._idle:
-            worker.kill()  # all is written, and unloading the libraries would take a second
-            worker.communicate()
+            worker.dismiss()
 
 
 def _death(order: Mapping[str, Any], status: int) -> str:

@@ -1,4 +1,5 @@
 import re
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -8,6 +9,7 @@ from pivuq_steps import InputError
 from pivuq_steps.campaign.layouts import image_layout
 from pivuq_steps.campaign.loading import read_settings
 from pivuq_steps.campaign.model import Campaign
+from pivuq_steps.campaign.resources import Priority, batch_priority
 from pivuq_steps.campaign.schema import generated_files
 from pivuq_steps.campaign.snakefile import plan_for
 from pivuq_steps.settings.base import validated
@@ -92,6 +94,17 @@ def test_batches_keep_their_members_when_files_are_appended(tmp_path):
     assert (len(before.batches("jet")), len(after.batches("jet")), list(after.recordings)) == (3, 6, ["jet"])
     for batch in before.batches("jet")[:2]:
         assert image_layout(before, "jet", batch) == image_layout(after, "jet", batch)
+
+
+@pytest.mark.parametrize(("cores", "expected"), [(1, []), (2, ["a00002", "b00000", "b00001"])])
+def test_only_the_campaigns_last_batches_wait_with_their_methods(tmp_path, cores, expected):
+    write_pairs(tmp_path / "a", 3)
+    write_pairs(tmp_path / "b", 2)
+    load(tmp_path, "cases: {a: {images: a}, b: {images: b}}\nexecution: {batch_size: 1}")
+    plan = plan_for([tmp_path / "c.yaml"], {})
+    priority = batch_priority(plan, cores, Priority.METHOD, Priority.LAST_METHOD)
+    jobs = [SimpleNamespace(case=case, batch=batch) for case in "ab" for batch in plan.batches(case)]
+    assert [job.case + job.batch for job in jobs if priority(job) < Priority.DEWARP] == expected
 
 
 def test_the_schema_and_the_table_of_keys_are_up_to_date():

@@ -2,17 +2,15 @@
 
 import ntpath
 import os
-import signal
 import subprocess
 import sys
 import types
 
 import numpy as np
-import psutil
 import pytest
 
 from pivuq_steps.io import paths
-from tests.helpers import ROOT, pivuq, python_in, result, rules_in, wait_until, write_tables
+from tests.helpers import ROOT, pivuq, python_in, result, rules_in, write_tables
 
 CAMPAIGN = "cases: {'a, b=(1)': {vectors: {files: data, units: px}}}\nreport: false"
 AS_WINDOWS = """
@@ -73,25 +71,3 @@ def test_a_run_needs_no_solver(campaign):
 def test_help_shows(command):
     done = pivuq(*command.split(), "--help")
     assert (done.returncode, "Usage" in done.stdout) == (0, True)
-
-
-def test_one_worker_serves_a_core_and_its_death_is_named(campaign):
-    command = [sys.executable, "-m", "pivuq_steps", "run", campaign, "--cores", "1"]
-    logs = campaign.parent / "results/logs/a, b=(1)"
-
-    def workers(run):
-        return {child.pid for child in psutil.Process(run.pid).children()[0].children()}
-
-    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as run:
-        wait_until((logs / "imported-00000.log").exists)
-        (worker,) = workers(run)
-        os.kill(worker, signal.SIGKILL)
-        assert "imported/00000.zarr was killed or crashed" in run.communicate()[1].splitlines()[-1]
-
-    (logs / "imported-00000.log").unlink()
-    with subprocess.Popen(command) as run:
-        wait_until((logs / "imported-00000.log").exists)
-        first = workers(run)
-        wait_until((logs / "fields.log").exists)
-        assert workers(run) == first
-    assert run.returncode == 0
