@@ -33,7 +33,12 @@ def cache_folder() -> Path | None:
     return None
 
 
+def processor_features() -> str:
+    """Those that numba compiles for, such as "+avx2,-avx512f"."""
+    return codegen.get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+
+
 def _fingerprint() -> str:
-    processor = config.CPU_NAME or binding.get_host_cpu_name(), config.CPU_FEATURES or codegen.get_host_cpu_features()
+    processor = config.CPU_NAME or binding.get_host_cpu_name(), processor_features()
     sources = [path.read_bytes() for path in sorted(_HERE.glob("*.py"))]
     return hashlib.sha256(repr((binding.get_process_triple(), processor, sources)).encode()).hexdigest()[:12]

@@ -1,9 +1,10 @@
-"""Sixteen float32 values that a kernel handles as one number: a pixel of sixteen windows, or sixteen pixels of a row.
+"""Float32 values that a kernel handles as one number: the same pixel of several windows, or several pixels of a row.
 
 LLVM maps them onto whatever vector registers the processor has. An array of them has `LANES` as its last axis and is
 indexed flat, in units of that axis. The intrinsics below exist only inside kernels, and take scalars for any operand.
 """
 
+import ctypes
 import math
 import operator
 from collections.abc import Callable
@@ -15,8 +16,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 16
+from pivuq_steps.compiled.cache import processor_features
 
+LANES = 16 if "+avx512f" in processor_features() else 8
+"""As many as one register holds. With more, a kernel's sums would not all fit into the registers."""
+
+_LINE = 64  # bytes
 _VECTOR = ir.VectorType(ir.FloatType(), LANES)
 _INDICES = ir.VectorType(ir.IntType(32), LANES)
 _POINTER = types.CPointer(types.float32)
@@ -27,16 +32,23 @@ class _Lanes(types.Type):
     pass
 
 
-_TYPE = _Lanes("float32x16")
+_TYPE = _Lanes(f"float32x{LANES}")
 register_model(_Lanes)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
+def aligned(*shape: int) -> np.ndarray:
+    """An empty array of float32 that starts with a cache line. Lanes that straddle two lines take twice as long."""
+    size = math.prod(shape)
+    spare = np.empty(size + _LINE // 4, np.float32)
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(spare)) % _LINE // 4
+    return spare[start : start + size].reshape(shape)
+
+
 def lane_array(*shape: int) -> np.ndarray:
-    """Zeros of `shape` + (LANES,), on the boundaries of cache lines."""
-    size = math.prod(shape) * LANES
-    spare = np.zeros(size + LANES, np.float32)
-    start = -spare.ctypes.data % (4 * LANES) // 4
-    return spare[start : start + size].reshape(*shape, LANES)
+    """Aligned zeros of `shape` + (LANES,)."""
+    array = aligned(*shape, LANES)
+    array.fill(0)
+    return array
 
 
 def widened(array: np.ndarray, fill: float = 0) -> np.ndarray:
@@ -238,6 +250,31 @@ def least(_: Any, value: Any) -> Any:
     return types.float32(_TYPE), generate
 
 
+def _transposed(builder: Any, rows: list[Any]) -> list[Any]:
+    """Each block of 4 × 4, and then the square of blocks. Shuffles within a block, or of whole blocks, are fast."""
+
+    def by_zipping(vectors: list[Any], width: int) -> list[Any]:
+        """Transpose the squares whose elements are `width` lanes: log₂ n perfect shuffles do that for a side of n."""
+        side = len(vectors)
+        places = [divmod(lane % (side * width) // width, 2) for lane in range(LANES)]
+        masks = [
+            [
+                lane - lane % (side * width) + (first + element) * width + lane % width + other * LANES
+                for lane, (element, other) in enumerate(places)
+            ]
+            for first in (0, side // 2)
+        ]
+        for _ in range(side.bit_length() - 1):
+            pairs = zip(vectors[: side // 2], vectors[side // 2 :], strict=True)
+            vectors = [builder.shuffle_vector(a, b, _INDICES(mask)) for a, b in pairs for mask in masks]
+        return vectors
+
+    rows = [row for first in range(0, LANES, 4) for row in by_zipping(rows[first : first + 4], 1)]
+    for first in range(4):
+        rows[first::4] = by_zipping(rows[first::4], 4)
+    return rows
+
+
 def _turning(offsets: Any, *, into: bool) -> Any:
     """The signature and the code of `turn_into` or `turn_out_of`."""
 
@@ -248,10 +285,7 @@ def _turning(offsets: Any, *, into: bool) -> Any:
         in_image = [_address_at(builder, image, start) for start in starts]
         in_lanes = [_address(builder, [lanes, builder.add(index, builder.mul(stride, word(i)))]) for i in range(LANES)]
         sources, targets = (in_image, in_lanes) if into else (in_lanes, in_image)
-        rows, half = [builder.load(source, align=4) for source in sources], LANES // 2
-        zips = [_INDICES([first + i // 2 + i % 2 * LANES for i in range(LANES)]) for first in (0, half)]
-        for _ in range(LANES.bit_length() - 1):  # so many perfect shuffles transpose a square
-            rows = [builder.shuffle_vector(rows[i], rows[i + half], mask) for i in range(half) for mask in zips]
+        rows = _transposed(builder, [builder.load(source, align=4) for source in sources])
         for row, target in zip(rows, targets, strict=True):
             builder.store(row, target, align=4)
 

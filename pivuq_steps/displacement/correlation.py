@@ -165,9 +165,10 @@ def _cut(a: np.ndarray, b: np.ndarray, corners: np.ndarray, taper: np.ndarray, w
         in_rows = min(tops + (j + 1), (rows - j) - tops)
         if any_above(1, min(in_rows, min(lefts + 1, (columns - size + 1) - lefts))):
             for i in range(size):
-                inside = min(in_rows, min(lefts + (i + 1), (columns - i) - lefts))
+                # A factor, since a choice would compile to a masked store, which is very slow on some processors.
+                inside = min(max(min(in_rows, min(lefts + (i + 1), (columns - i) - lefts)), 0), 1)
                 for at in range(line + 2 * i, line + 2 * i + 2):
-                    store(tiles, at, if_above(inside, 0, load(tiles, at), 0))
+                    store(tiles, at, inside * load(tiles, at))
         row_a, row_b = same(0), same(0)
         for i in range(size):
             row_a = row_a + load(tiles, line + 2 * i) * weights[j * size + i]

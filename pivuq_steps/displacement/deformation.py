@@ -8,6 +8,7 @@ import numpy as np
 from pivuq_steps.compiled.jit import kernel
 from pivuq_steps.compiled.lanes import (
     LANES,
+    aligned,
     any_above,
     counting,
     fetch_ahead,
@@ -49,7 +50,7 @@ class Deformable:
     def deformed(self, field: np.ndarray, grid: Grid) -> np.ndarray:
         """The frames at x ∓ field(x) / 2; NaN at, and close to, masks and edges. `field` is (dx, dy) on `grid`."""
         shifts = grid.along_rows(np.clip(field, -_FAR, _FAR) / 2)
-        out = np.empty((2, grid.y.size, shifts.shape[2]), np.float32)
+        out = aligned(2, grid.y.size, shifts.shape[2])
         images = self._padded, self._marks, grid.x.size
         _deform(
             *images,
@@ -154,19 +155,23 @@ def _inside(shift: Any, place: Any, size: int) -> Any:
 
 
 @kernel
-def _add_row(sums: Any, tap: Any, pixels: Any, at: int) -> Any:
-    """A sum for each column of the patch. Nine independent sums keep the processor busy, where one would wait."""
-    return (
-        sums[0] + tap * load_at(pixels, at),
-        sums[1] + tap * load_at(pixels, at + 1),
-        sums[2] + tap * load_at(pixels, at + 2),
-        sums[3] + tap * load_at(pixels, at + 3),
-        sums[4] + tap * load_at(pixels, at + 4),
-        sums[5] + tap * load_at(pixels, at + 5),
-        sums[6] + tap * load_at(pixels, at + 6),
-        sums[7] + tap * load_at(pixels, at + 7),
-        sums[8] + tap * load_at(pixels, at + 8),
-    )
+def _moved_taps(taps: Any, first: int, whole: Any, lowest: float) -> Any:
+    """Nine taps, of which a lane leaves out the last or, if its `whole` shift is above the `lowest`, the first."""
+
+    def tap(i: int) -> Any:
+        return if_above(whole, lowest, load(taps, first + i), load(taps, first + i + 1))
+
+    return tap(0), tap(1), tap(2), tap(3), tap(4), tap(5), tap(6), tap(7), tap(8)
+
+
+@kernel
+def _row_sum(taps: Any, pixels: Any, at: int, step: int) -> Any:
+    """Along a row of the patch. Two sums wait less than one would."""
+    even, odd = taps[0] * load_at(pixels, at), same(0)
+    for i in range(1, _SPAN, 2):
+        odd = odd + taps[i] * load_at(pixels, at + i * step)
+        even = even + taps[i + 1] * load_at(pixels, at + (i + 1) * step)
+    return even + odd
 
 
 @kernel
@@ -183,7 +188,7 @@ def _deform(
     row: np.ndarray,
     out: np.ndarray,
 ) -> None:
-    """Sixteen pixels of a row at a time. Their shifts are alike, so each tap reads sixteen consecutive pixels.
+    """`LANES` pixels of a row at a time. Their shifts are alike, so each tap reads consecutive pixels.
 
     A round serves the lanes whose whole shifts are the least, or one more; steep fields take further rounds. The first
     frame moves the other way, and takes the same taps backward.
@@ -225,15 +230,12 @@ def _deform(
                 in_b = min(max(here + offset, 0), frame - LANES - patch) + frame
                 fetch_ahead(pixels, in_a + 2 * stride)
                 fetch_ahead(pixels, in_b + (_SPAN + 1) * stride)
-                columns_a = columns_b = (zero, zero, zero, zero, zero, zero, zero, zero, zero)
+                along = _moved_taps(taps, across, whole_x, left)
+                sum_a = sum_b = zero
                 for j in range(TAPS + any_above(whole_y, top)):
                     tap = if_above(whole_y, top, load(taps, down + j), load(taps, down + j + 1))
-                    columns_a = _add_row(columns_a, tap, pixels, in_a - j * stride - TAPS)
-                    columns_b = _add_row(columns_b, tap, pixels, in_b + j * stride)
-                sum_a = sum_b = zero
-                for i in range(_SPAN):
-                    tap = if_above(whole_x, left, load(taps, across + i), load(taps, across + i + 1))
-                    sum_a, sum_b = sum_a + tap * columns_a[TAPS - i], sum_b + tap * columns_b[i]
+                    sum_a = sum_a + tap * _row_sum(along, pixels, in_a - j * stride, -1)
+                    sum_b = sum_b + tap * _row_sum(along, pixels, in_b + j * stride, 1)
 
                 # The nearest pixel is one of 3 × 3, of which the central one tells whether any is spoilt.
                 centre = middle + stride + 1

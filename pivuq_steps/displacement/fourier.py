@@ -1,7 +1,7 @@
 """Fourier transforms of `LANES` square windows at once, of any size.
 
 SciPy's transforms of so small a window spend their time on moving it about. Here a vector register holds the same pixel
-of sixteen windows, so nothing is shuffled. Complex arrays have an axis of two, real and imaginary, before the lanes.
+of several windows, so nothing is shuffled. Complex arrays have an axis of two, real and imaginary, before the lanes.
 """
 
 from functools import cache
@@ -10,17 +10,17 @@ from typing import Any
 import numpy as np
 
 from pivuq_steps.compiled.jit import kernel
-from pivuq_steps.compiled.lanes import lane_array, load, same, start_of, store
+from pivuq_steps.compiled.lanes import LANES, aligned, load, same, start_of, store
 
 
 class Transforms:
     """The transforms for windows of one size, with their buffers. Each thread needs its own."""
 
     def __init__(self, size: int) -> None:
-        self.tiles = lane_array(size, size + 1, 2)
+        self.tiles = aligned(size, size + 1, 2, LANES)
         """(y, x, frame). The spare column keeps the elements of a column out of each other's way in the cache."""
-        self._cross, self._planes = lane_array(size, size // 2 + 1, 2), lane_array(size, size)
-        self._line, self._plan = lane_array(1, size, 2), (*_factors(size), lane_array(size, 2))
+        self._cross, self._planes = aligned(size, size // 2 + 1, 2, LANES), aligned(size, size, LANES)
+        self._line, self._plan = aligned(1, size, 2, LANES), (*_factors(size), aligned(size, 2, LANES))
 
     def cross_spectra(self) -> np.ndarray:
         """conj(A) B / size² of the two frames in `tiles`, which are used up: (ky, kx ≥ 0, complex)."""

@@ -65,13 +65,7 @@ def valid_vectors(
 
 def faint(signal: np.ndarray, grid: Grid) -> np.ndarray:
     """The windows with far less signal than the median of the 3 × 3 around them."""
-    (rows, columns), stride = signal.shape, _stride(grid)
-    limits = np.pad(_FAINT * np.fmax(signal, 0), stride, "edge")
-    steps, count = (0, stride, 2 * stride), np.zeros(signal.shape, np.uint8)
-    for j in steps:
-        for i in steps:
-            count += (signal < limits[j : j + rows, i : i + columns]).view(np.uint8)
-    return count > 4
+    return _faint(np.ascontiguousarray(signal), _stride(grid))
 
 
 def neighbours(valid: np.ndarray, stride: int = 1) -> np.ndarray:
@@ -120,6 +114,27 @@ def _in_company(valid: np.ndarray, needed: np.ndarray | int, stride: int) -> np.
     while (alone := valid & (neighbours(valid, stride) < needed)).any():
         valid = valid & ~alone
     return valid
+
+
+@kernel
+def _faint(signal: np.ndarray, stride: int) -> np.ndarray:
+    """Beyond the edges, the outermost windows count again."""
+    (rows, columns), out = signal.shape, np.empty(signal.shape, np.bool_)
+    limits, count = np.empty(columns + 2 * stride, signal.dtype), np.empty(columns, np.int32)
+    for y in range(rows):
+        own = signal[y]
+        count[:] = 0
+        for j in (max(y - stride, 0), y, min(y + stride, rows - 1)):
+            row, inner = signal[j], limits[stride:]
+            for x in range(columns):
+                inner[x] = _FAINT * row[x] if row[x] > 0 else 0
+            limits[:stride], inner[columns:] = inner[0], inner[columns - 1]
+            right = limits[2 * stride :]
+            for x in range(columns):
+                count[x] += np.int32(own[x] < limits[x]) + np.int32(own[x] < inner[x]) + np.int32(own[x] < right[x])
+        for x in range(columns):
+            out[y, x] = count[x] > 4
+    return out
 
 
 @kernel

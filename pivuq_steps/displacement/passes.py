@@ -49,7 +49,7 @@ class Passes:
     def dewarped(self, field: np.ndarray, grid: Grid) -> Centred:
         """The frames moved half-way onto each other along `field` (dx, dy)."""
         first, second = self._frames.deformed(field, grid)
-        return centred(first, second, grid)
+        return centred(first, second, grid, overwrite=True)
 
     def measure(self, grid: Grid, previous: Vectors | None = None) -> Vectors:
         """One pass on `grid`, with the frames deformed along the `previous` one."""

@@ -36,7 +36,7 @@ def examined(frames: np.ndarray, field: np.ndarray, grid: Grid) -> Examination:
 
     def dewarped(along: np.ndarray, on: Grid) -> Centred:
         first, second = deformable.deformed(along, on)
-        return centred(first, second, grid)
+        return centred(first, second, grid, overwrite=True)
 
     pair = dewarped(field, grid)
     fine = cell_grid(pair, grid)
