@@ -69,9 +69,11 @@ def _transform(
         return load(z, at), load(z, at + to_imaginary)
 
     def put(at: int, real: Any, imaginary: Any, turn: int) -> None:
-        cosine, sine = roots[2 * turn], roots[2 * turn + 1]
-        store(z, at, real * cosine - imaginary * sine)
-        store(z, at + to_imaginary, real * sine + imaginary * cosine)
+        if turn:
+            cosine, sine = roots[2 * turn], roots[2 * turn + 1]
+            real, imaginary = real * cosine - imaginary * sine, real * sine + imaginary * cosine
+        store(z, at, real)
+        store(z, at + to_imaginary, imaginary)
 
     for line in range(lines):
         groups = 1

@@ -8,6 +8,7 @@ import numpy as np
 from pivuq_steps.compiled.jit import kernel
 from pivuq_steps.compiled.lanes import (
     LANES,
+    any_above,
     if_above,
     if_known,
     lane_array,
@@ -146,18 +147,26 @@ def _sorted_four(values: Any, first: int) -> tuple[Any, Any, Any, Any]:
 
 
 @kernel
-def _median(values: Any) -> Any:
+def _median(values: Any, has_gaps: bool) -> Any:
     """Of eight values, less any NaN. These become ∞ and -∞ in turn, which leaves the median in the middle."""
     filler = same(np.inf)
-    for n in range(8):
-        value = load(values, n)
-        store(values, n, if_known(value, value, filler))
-        filler = if_known(value, filler, -filler)
-    a, b, c, d = _sorted_four(values, np.int64(0))
-    e, f, g, h = _sorted_four(values, np.int64(4))
+    if has_gaps:
+        for n in range(8):
+            value = load(values, n)
+            store(values, 8 + n, if_known(value, value, filler))
+            filler = if_known(value, filler, -filler)
+    a, b, c, d = _sorted_four(values, 8 * has_gaps)
+    e, f, g, h = _sorted_four(values, 8 * has_gaps + 4)
     fourth = max(max(min(a, h), min(b, g)), max(min(c, f), min(d, e)))
     fifth = min(min(max(a, h), max(b, g)), min(max(c, f), max(d, e)))
     return if_above(filler, 0, (fourth + fifth) / 2, fourth)
+
+
+@kernel
+def _step(n: int, stride: int, width: int) -> int:
+    """From a vector to the nth of its eight neighbours."""
+    place = n + n // 4  # of 3 × 3, without the centre
+    return stride * ((place // 3 - 1) * width + place % 3 - 1)
 
 
 @kernel
@@ -168,19 +177,23 @@ def _median_test(field: np.ndarray, others: np.ndarray, stride: int, spare: np.n
     for at in range(2 * stride * (width + 1), size - 2 * stride * (width + 1) - LANES, LANES):
         score = distance = total = same(0)
         for here in (at, at + size):
+            gaps = same(0)
             for n in range(8):
-                place = n + n // 4  # of 3 × 3, without the centre
-                step = stride * ((place // 3 - 1) * width + place % 3 - 1)
-                # Continue the opposite side's slope, or shear along an edge would look like an outlier.
-                continued = 3 * load_at(known, here - step) - 2 * load_at(known, here - 2 * step)
-                value = load_at(known, here + step)
-                store(around, 8 + n, if_known(value, value, continued))
-                store(around, n, load(around, 8 + n))
-            median = _median(around)
+                store(around, n, load_at(known, here + _step(n, stride, width)))
+                gaps = gaps + load(around, n)
+            has_gaps = any_above(if_known(gaps, 0, 1), 0)
+            if has_gaps:
+                for n in range(8):
+                    # Continue the opposite side's slope, or shear along an edge would look like an outlier.
+                    step = _step(n, stride, width)
+                    continued = 3 * load_at(known, here - step) - 2 * load_at(known, here - 2 * step)
+                    value = load_at(known, here + step)
+                    store(around, n, if_known(value, value, continued))
+            median = _median(around, has_gaps)
             for n in range(8):
-                store(around, n, abs(load(around, 8 + n) - median))
-            residual = abs(load_at(own, here) - median)
-            score, distance = max(score, residual / (_median(around) + _NOISE_FLOOR)), max(distance, residual)
+                store(around, n, abs(load(around, n) - median))
+            residual, spread = abs(load_at(own, here) - median), _median(around, has_gaps)
+            score, distance = max(score, residual / (spread + _NOISE_FLOOR)), max(distance, residual)
             total = total + residual
         store_at(target, at, if_known(total, score, np.nan))
         store_at(target, at + size, if_known(total, distance, np.nan))

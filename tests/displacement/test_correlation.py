@@ -4,6 +4,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import ndimage
 
+from pivuq_steps.compiled.lanes import LANES
 from pivuq_steps.displacement.correlation import Correlator, whiten, window_corners
 from pivuq_steps.displacement.fourier import Transforms
 from pivuq_steps.displacement.matching import Centred
@@ -21,7 +22,7 @@ def circular_correlation(a, b, axes):
 @example(96)
 def test_transforms_of_any_size_equal_numpys_however_bright_the_other_lanes(size):
     transforms = Transforms(size)
-    brightness = np.geomspace(1e-3, 1e5, 16)
+    brightness = np.geomspace(1e-3, 1e5, LANES)
     transforms.tiles[:] = np.random.default_rng(size).standard_normal(transforms.tiles.shape) * brightness
     expected = circular_correlation(*transforms.tiles[:, :size].transpose(2, 0, 1, 3).astype(float), (0, 1))
     found = transforms.planes(transforms.cross_spectra())
@@ -52,7 +53,7 @@ def test_each_window_gets_its_own_plane_and_peak_ratio(window, overlap, weightin
 
 @pytest.mark.parametrize("magnitude", [1e-25, 1, 1e25])
 def test_whitening_keeps_the_phase_at_any_magnitude(magnitude):
-    spectra = np.tile(np.float32([[3], [-4]]) * np.float32(magnitude), (8, 5, 1, 16))
+    spectra = np.tile(np.float32([[3], [-4]]) * np.float32(magnitude), (8, 5, 1, LANES))
     white = whiten(spectra, np.full((8, 5), 2, np.float32))
     np.testing.assert_allclose(white[3, 2, :, 7], [1.2, -1.6], rtol=1e-6)
     assert white[0, 0, :, 7].tolist() == [2, 0]

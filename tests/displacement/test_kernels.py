@@ -1,4 +1,4 @@
-"""The kernels that work on sixteen values at once, against their definitions and at sizes that leave a remainder."""
+"""The kernels that work on several values at once, against their definitions and at sizes that leave a remainder."""
 
 import numpy as np
 import pytest
@@ -8,8 +8,8 @@ from scipy import ndimage, sparse
 
 from pivuq_steps.displacement import passes
 from pivuq_steps.displacement.deformation import Deformable, best_taps
-from pivuq_steps.displacement.matching import Centred, peak_and_likeness, pixel_shares
-from pivuq_steps.displacement.outliers import median_test
+from pivuq_steps.displacement.matching import Centred, centred, peak_and_likeness, pixel_shares
+from pivuq_steps.displacement.outliers import faint, median_test
 from pivuq_steps.displacement.separable import filtered, separable
 from pivuq_steps.displacement.windows import covering_grid
 from pivuq_steps.synthetic import Scene, render_pair, turbulence
@@ -62,6 +62,7 @@ def test_each_pixel_is_interpolated_at_its_own_place_however_steep_the_field(row
 
 @few
 @given(st.integers(8, 40), st.integers(8, 70), st.sampled_from(["square", "gaussian"]))
+@example(250, 20, "gaussian")
 def test_the_direct_sums_are_those_of_the_products(rows, columns, weighting):
     a, b = np.random.default_rng(rows).standard_normal((2, rows, columns)).astype(np.float32)
     pair, grid = Centred(a, b, None, None), covering_grid((rows, columns), 8, 0.5, weighting)
@@ -82,10 +83,39 @@ def test_the_direct_sums_are_those_of_the_products(rows, columns, weighting):
 
 
 @few
-@given(st.integers(1, 6), st.integers(1, 20), st.integers(1, 2))
-def test_the_median_test_takes_the_neighbours_that_there_are(rows, columns, stride):
+@given(st.integers(8, 40), st.integers(8, 70), st.booleans())
+def test_the_local_means_are_removed_once_from_each_pixel(rows, columns, overwrite):
+    rng, grid = np.random.default_rng(rows), covering_grid((rows, columns), 8, 0.5)
+    pair = (5 + rng.random((2, rows, columns))).astype(np.float32)
+    pair[rng.random(pair.shape) < 0.02] = np.nan
+    known = np.isfinite(pair).all(axis=0)
+    down, across = grid.y.weights.toarray(), grid.x.weights.toarray().T
+    means = down @ np.where(known, pair, 0) @ across / (down @ known @ across)
+    expected = np.where(known, pair - grid.y.to_pixels.toarray() @ means @ grid.x.to_pixels.toarray().T, 0)
+    given_pair = pair.copy()
+    np.testing.assert_allclose(centred(*given_pair, grid, overwrite=overwrite)[:2], expected, atol=1e-4)
+    assert overwrite or np.array_equal(given_pair, pair, equal_nan=True)
+
+
+@few
+@given(st.integers(8, 40), st.integers(8, 70), st.sampled_from([(0.5, 1), (0.75, 2)]))
+def test_a_faint_window_has_under_a_tenth_of_the_median_around_it(rows, columns, overlap_and_stride):
+    overlap, stride = overlap_and_stride
+    grid = covering_grid((rows, columns), 8, overlap)
+    signal = np.random.default_rng(rows).lognormal(0, 3, grid.shape).astype(np.float32)
+    around = np.zeros((2 * stride + 1, 2 * stride + 1), bool)
+    around[::stride, ::stride] = True
+    assert np.array_equal(
+        faint(signal, grid), signal < 0.1 * ndimage.median_filter(signal, footprint=around, mode="nearest")
+    )
+
+
+@few
+@given(st.integers(1, 6), st.integers(1, 20), st.integers(1, 2), st.just(0.6))
+@example(7, 60, 2, 0.99)
+def test_the_median_test_takes_the_neighbours_that_there_are(rows, columns, stride, share):
     rng = np.random.default_rng(columns)
-    field, valid = rng.standard_normal((2, rows, columns)), rng.random((rows, columns)) < 0.6
+    field, valid = rng.standard_normal((2, rows, columns)), rng.random((rows, columns)) < share
     known = np.pad(np.where(valid, field, np.nan), ((0, 0), (4, 4), (4, 4)), constant_values=np.nan)
     found = median_test(field, valid, stride)
     for y, x in np.ndindex(rows, columns):
