@@ -1,6 +1,7 @@
 """Lazy work on one pair at a time."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ def per_pair(
     loops = inputs[0][0].ndim - len(inputs[0][1])
 
     def on_block(*blocks: np.ndarray) -> Any:
+        _keep_freed_memory()
         leading = blocks[0].shape[:loops]
         results = [function(*(block[index] for block in blocks)) for index in np.ndindex(leading)]
         stacked: tuple[np.ndarray, ...] = tuple(
@@ -42,3 +44,12 @@ def per_pair(
         dask_gufunc_kwargs={"output_sizes": dict(sizes or {})},
         keep_attrs=True,
     )
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Have one pass's memory kept for the next: getting it from the system anew takes a tenth of the time.
+
+    glibc keeps up to twice the largest block that has been freed, of those below 32 MiB. This one is never touched.
+    """
+    np.empty(31 * 2**20, np.uint8)
