@@ -40,7 +40,7 @@ def aligned(*shape: int) -> np.ndarray:
     """An empty array of float32 that starts with a cache line. Lanes that straddle two lines take twice as long."""
     size = math.prod(shape)
     spare = np.empty(size + _LINE // 4, np.float32)
-    start = -ctypes.addressof(ctypes.c_char.from_buffer(spare)) % _LINE // 4
+    start = -ctypes.addressof(ctypes.c_char.from_buffer(spare.data)) % _LINE // 4
     return spare[start : start + size].reshape(shape)
 
 
