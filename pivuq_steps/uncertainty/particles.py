@@ -1,6 +1,6 @@
 """The particles that both frames of a dewarped pair show."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,9 +9,10 @@ from pivuq_steps.compiled.lanes import LANES, load, same, start_of, store
 from pivuq_steps.displacement.correlation import window_corners
 from pivuq_steps.displacement.matching import Peak
 from pivuq_steps.displacement.sizes import sides
+from pivuq_steps.uncertainty.dark_levels import dark_levels
 from pivuq_steps.uncertainty.per_vector import Match
 
-_DARK_QUANTILE = 0.15
+_FAINTEST_FLANK = 0.02  # of a particle's height; the logarithm of less would be noise
 _SAME_BRIGHTNESS = 0.15  # particles within this share of each other count as equally bright
 
 
@@ -30,16 +31,23 @@ class FoundParticles(NamedTuple):
 def matched_particles(match: Match) -> FoundParticles:
     """Find the peaks of the frames' product, and locate each in both frames by a three-point Gaussian fit."""
     pair, grid = match.pair, match.grid
-    corners = window_corners(grid, grid.window)
-    dark = np.array(
-        [_dark_levels(frame, corners, *sides(grid.window)).reshape(grid.shape) for frame in (pair.a, pair.b)]
-    )
+    corners = window_corners(grid, grid.window).reshape(*grid.shape, 2)
+    dark = np.array([dark_levels(frame, corners, *sides(grid.window)) for frame in (pair.a, pair.b)])
     rows, columns = (
         np.clip(np.rint((np.arange(axis.size) - axis.first) / axis.step), 0, axis.count - 1).astype(np.int64)
         for axis in (grid.y, grid.x)
     )
-    by_row, column, found = _match(pair.a, pair.b, dark, rows, columns)
-    return FoundParticles(by_row, column, found.T[:2], found.T[2:])
+    by_row, column, peaks = _match(pair.a, pair.b, dark, rows, columns)
+    (first, xa, ya), (second, xb, yb) = map(_gaussian_peaks, peaks)
+    return FoundParticles(by_row, column, np.array([first, second]), np.array([xb - xa, yb - ya]))
+
+
+def _gaussian_peaks(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The height, x and y of the Gaussians through the values of `_sample_peak`."""
+    x, y, top = samples[:3]
+    west, east, north, south = np.log(samples[3:])
+    dx, dy = (west - east) / (west + east) / 2, (north - south) / (north + south) / 2
+    return top * np.exp(((east - west) * dx + (south - north) * dy) / 4), x + dx, y + dy
 
 
 def particle_diameter(peak: Peak) -> np.ndarray:
@@ -67,64 +75,58 @@ def _crowding(match: Match, bright: np.ndarray) -> float:
     The third cumulant over the second is 2/3 of the brightness, weighted by its square, however they overlap.
     The brightest particles of a Gaussian light sheet are √(3/2) times that, and a little more if they cross it.
     """
-    a, b = match.pair.a, match.pair.b
-    product = a * b
-    second, third = product.sum(), (np.vdot(product, a) + np.vdot(product, b)) / 2
-    correlation = second / np.sqrt(np.vdot(a, a)) / np.sqrt(np.vdot(b, b))
+    squares_a, squares_b, second, third = _product_sums(match.pair.a, match.pair.b)
+    correlation = second / np.sqrt(squares_a * squares_b)
     brightest = 1.5**1.5 * third / second / np.cbrt(correlation)
     typical = bright[match.usable & np.isfinite(bright)]
     return float(np.clip(np.median(typical) / brightest, 1, 2)) if typical.size and brightest > 0 else 1.0
 
 
 @kernel
-def _dark_levels(image: np.ndarray, corners: np.ndarray, height: int, width: int) -> np.ndarray:
-    """A low quantile of each window's 3 × 3 means. Unknown pixels, which are exactly zero, are passed over."""
-    levels = np.zeros(len(corners))
-    lowest = np.empty(int(_DARK_QUANTILE * (height // 4 + 1) * (width // 4 + 1)) + 1, np.float32)
-    for n in range(len(corners)):
-        lowest[:] = 0  # the mean, which no dark level exceeds
-        count = 0
-        for y in range(max(corners[n, 0], 0) + 1, min(corners[n, 0] + height, image.shape[0]) - 1, 4):
-            for x in range(max(corners[n, 1], 0) + 1, min(corners[n, 1] + width, image.shape[1]) - 1, 4):
-                total = np.float32(0)
-                for j in range(-1, 2):
-                    total += image[y + j, x - 1] + image[y + j, x] + image[y + j, x + 1]
-                count += total != 0
-                for k in range(lowest.size):
-                    lowest[k], total = min(lowest[k], total), max(lowest[k], total)
-        levels[n] = lowest[int(_DARK_QUANTILE * count)] / 9
-    return levels
+def _product_sums(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Σ a², Σ b², Σ ab and Σ ab (a + b) / 2."""
+    totals = np.zeros(4)
+    for y in range(len(first)):
+        aa = bb = ab = cubes = np.float32(0)
+        for x in range(first.shape[1]):
+            a, b = first[y, x], second[y, x]
+            aa, bb, ab, cubes = aa + a * a, bb + b * b, ab + a * b, cubes + a * b * (a + b)
+        for k, part in enumerate((aa, bb, ab, cubes / np.float32(2))):
+            totals[k] += part
+    return totals
 
 
 @kernel
-def _locate(image: np.ndarray, y: int, x: int, dark: float) -> tuple[float, float, float]:
-    """The x, y and height of the peak at (x, y) or at the highest of its four neighbours; NaN if there is none."""
-    top, row, column = image[y, x], y, x
-    for j, i in ((y - 1, x), (y + 1, x), (y, x - 1), (y, x + 1)):
-        if image[j, i] > top:
-            top, row, column = image[j, i], j, i
-    left, right, above, below = (
-        image[row, column - 1],
-        image[row, column + 1],
-        image[row - 1, column],
-        image[row + 1, column],
-    )
-    if max(left, right, above, below) >= top or left == 0 or right == 0 or above == 0 or below == 0:
-        return np.nan, np.nan, np.nan
-    height, floor = top - dark, 0.02
-    west, east = np.log(max((left - dark) / height, floor)), np.log(max((right - dark) / height, floor))
-    north, south = np.log(max((above - dark) / height, floor)), np.log(max((below - dark) / height, floor))
-    dx, dy = (west - east) / (west + east) / 2, (north - south) / (north + south) / 2
-    return column + dx, row + dy, height * np.exp(((east - west) * dx + (south - north) * dy) / 4)
+def _sample_peak(pixels: Any, width: int, y: int, x: int, dark: np.float32, peaks: np.ndarray, n: int) -> bool:
+    """Whether there is a peak at (x, y) or at the highest of its four neighbours.
+
+    Column `n` of `peaks` gets its x and y from there, its height, and the shares of that at its four sides.
+    """
+    at = y * width + x
+    steps: Any = (np.int64(-1), np.int64(1), -width, width)  # west, east, north, south
+    top, step = pixels[at], 0
+    for k in (2, 3, 0, 1):
+        step = steps[k] if pixels[at + steps[k]] > top else step
+        top = max(top, pixels[at + steps[k]])
+    height, found = top - dark, True
+    peaks[0, n], peaks[1, n], peaks[2, n] = (step == 1) - (step == -1), (step > 1) - (step < -1), height
+    for k in range(4):
+        value = pixels[at + step + steps[k]]
+        share = max((value - dark) / height, np.float32(_FAINTEST_FLANK))
+        peaks[3 + k, n], found = share, found & (value < top) & (share < 1) & (value != 0)
+    return found
 
 
 @kernel
 def _match(
     a: np.ndarray, b: np.ndarray, dark: np.ndarray, rows: np.ndarray, columns: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """`by_row`, `column`, and the values of `_sample_peak` as (frame, value, particle)."""
     (height, width), zero, count = a.shape, np.float32(0), 0
     most = (height // 2 + 1) * (width // 2 + 1)  # summits do not touch
-    by_row, column, out = np.zeros(height + 1, np.int64), np.empty(most, np.int64), np.empty((most, 4), np.float32)
+    by_row, column = np.zeros(height + 1, np.int64), np.empty(most, np.int64)
+    out = np.empty((2, 7, most), np.float32)
+    in_a, in_b, peaks_a, peaks_b = start_of(a), start_of(b), out[0], out[1]
     product, summit, places = np.zeros((3, width), np.float32), np.zeros(width, np.bool_), np.empty(width, np.int64)
     for y in range(height - 2):
         above, row, below = product[(y + 2) % 3], product[y % 3], product[(y + 1) % 3]
@@ -139,15 +141,13 @@ def _match(
             places[summits] = i + 2
             summits += summit[i]
         for x in places[:summits]:
-            xa, ya, first = _locate(a, y, x, dark[0, rows[y], columns[x]])
-            xb, yb, second = _locate(b, y, x, dark[1, rows[y], columns[x]])
-            if not np.isnan(first + second):
-                out[count, 0], out[count, 1], out[count, 2], out[count, 3] = first, second, xb - xa, yb - ya
-                column[count] = x
-                count += 1
+            first = _sample_peak(in_a, width, y, x, dark[0, rows[y], columns[x]], peaks_a, count)
+            second = _sample_peak(in_b, width, y, x, dark[1, rows[y], columns[x]], peaks_b, count)
+            column[count] = x
+            count += first & second
         by_row[y + 1] = count
     by_row[height - 1] = by_row[height] = count
-    return by_row, column[:count], out[:count]
+    return by_row, column[:count], out[:, :, :count]
 
 
 @kernel
@@ -188,7 +188,7 @@ def _most_supported(peaks: np.ndarray, count: int, support: np.ndarray) -> float
     for block in range(-(-count // LANES)):
         candidates, total = load(values, block), same(0)
         for k in range(count):
-            total = total + max(_SAME_BRIGHTNESS * candidates - max(values[k] - candidates, candidates - values[k]), 0)
+            total = total + max(_SAME_BRIGHTNESS * candidates - abs(values[k] - candidates), 0)
         store(sums, block, total)
     best, level = np.float32(0), np.float32(np.nan)
     for n in range(count):

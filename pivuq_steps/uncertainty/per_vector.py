@@ -1,14 +1,14 @@
 """What the uncertainty methods share: mapping a kernel over pairs, and the scale that the twin found for it."""
 
 from collections.abc import Callable, Sequence
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from pivuq_steps.datasets.checks import require, require_choice
 from pivuq_steps.datasets.flags import Flag
-from pivuq_steps.datasets.labels import PIXELS, VECTORS, displacement_uncertainty
+from pivuq_steps.datasets.labels import PIXELS, VECTORS, dataset_of, displacement_uncertainty
 from pivuq_steps.datasets.per_pair import per_pair
 from pivuq_steps.displacement.matching import Centred, Peak, centred, peak_sums
 from pivuq_steps.displacement.outliers import filled
@@ -54,6 +54,11 @@ def per_vector(
     return per_pair(on_pair, inputs, [(VECTORS, np.float32)] * count)
 
 
+def only_where(wanted: Any, values: xr.DataArray) -> xr.DataArray:
+    """NaN elsewhere. `wanted` is a bare array of their shape, which spares xarray's slow alignment."""
+    return values.copy(deep=False, data=np.where(wanted, values.data, np.float32(np.nan)))
+
+
 def checked_calibration(calibration: xr.Dataset | None, form: Form, name: str) -> xr.Dataset | None:
     """The calibration that `form` calls for."""
     require_choice("form", form, *FORMS)
@@ -69,20 +74,26 @@ def checked_calibration(calibration: xr.Dataset | None, form: Form, name: str) -
 
 def _was_left_out(calibration: xr.Dataset, name: str) -> bool:
     """A twin that could not be made has no scores either, but no errors."""
-    made = "rms_error" in calibration and bool(calibration.rms_error.notnull())
-    return made and "rms_ratio" in calibration and bool(calibration.rms_ratio.sel(estimator=name).isnull().all())
+    if "rms_error" not in calibration or "rms_ratio" not in calibration or np.isnan(calibration.rms_error.values):
+        return False
+    return bool(np.isnan(calibration.rms_ratio.sel(estimator=name).values).all())
 
 
 def scaled_to_twin(
-    name: str, sigmas: Sequence[xr.DataArray], displacement: xr.Dataset, calibration: xr.Dataset | None
+    name: str,
+    sigmas: Sequence[xr.DataArray],
+    displacement: xr.Dataset,
+    calibration: xr.Dataset | None,
+    **others: xr.DataArray,
 ) -> xr.Dataset:
     """A method's published sigmas, divided by the ratio to the true errors that they had on the twin.
 
     Another program's vectors keep the published ones, since the twin knows only the errors of our evaluation.
+    `others` are further variables of the result.
     """
     ratio = 1.0
     if scaled := calibration is not None and displacement.attrs.get("source") == "evaluated":
         assert calibration is not None
         ratio = float(calibration.rms_ratio.sel(estimator=name, form="paper"))
-    sigma_dx, sigma_dy = (sigma.where(sigma > 0) / ratio for sigma in sigmas)
-    return xr.Dataset(displacement_uncertainty(sigma_dx, sigma_dy), attrs={"form": FORMS[0 if scaled else 1]})
+    sigma_dx, sigma_dy = (only_where(sigma.data > 0, sigma) / ratio for sigma in sigmas)
+    return dataset_of(displacement_uncertainty(sigma_dx, sigma_dy) | others, attrs={"form": FORMS[0 if scaled else 1]})

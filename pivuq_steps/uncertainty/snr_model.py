@@ -101,6 +101,11 @@ def snr_bounds(values: xr.DataArray, model: xr.DataArray) -> xr.Dataset:
     >>> print(weak > 10 * clear)
     True
     """
+    return xr.Dataset(bound_variables(values, model))
+
+
+def bound_variables(values: xr.DataArray, model: xr.DataArray) -> dict[str, xr.DataArray]:
+    """The variables of `snr_bounds`."""
     metric, coefficients = model.metric.item(), model.sel(curve=list(CURVES)).transpose("curve", ...).values
 
     def curves(block: np.ndarray) -> tuple[np.ndarray, ...]:
@@ -118,7 +123,7 @@ def snr_bounds(values: xr.DataArray, model: xr.DataArray) -> xr.Dataset:
         f"error_{name}": labelled(limit, f"{share} % point of the error's magnitude", "px")
         for (name, share), limit in zip(PERCENTILES.items(), limits, strict=True)
     }
-    return xr.Dataset(bounds | displacement_uncertainty(sigma, sigma))
+    return bounds | displacement_uncertainty(sigma, sigma)
 
 
 def fit_snr_model(values: ArrayLike, magnitude: ArrayLike, metric: Metric = "ppr") -> xr.DataArray:

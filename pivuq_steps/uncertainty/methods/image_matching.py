@@ -50,8 +50,8 @@ def image_matching(
     """
     calibration = checked_calibration(calibration, form, "image_matching")
     *sigmas, count = per_vector(_disparity_statistics, 3, dewarped, displacement)
-    result = scaled_to_twin("image_matching", sigmas, displacement, calibration)
-    return result.assign(n_particles=labelled(count, "matched particles in the window", "1"))
+    count = labelled(count, "matched particles in the window", "1")
+    return scaled_to_twin("image_matching", sigmas, displacement, calibration, n_particles=count)
 
 
 def _disparity_statistics(match: Match) -> list[np.ndarray]:

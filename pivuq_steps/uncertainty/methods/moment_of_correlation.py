@@ -3,9 +3,13 @@
 The phase-only correlation of two dewarped windows is the density of the displacements that are left between them.
 """
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
+from pivuq_steps.compiled.jit import kernel
+from pivuq_steps.compiled.lanes import LANES, load, same, start_of, store
 from pivuq_steps.displacement.correlation import Correlator, wavenumbers, whiten
 from pivuq_steps.uncertainty.particles import mutual_information, particle_diameter
 from pivuq_steps.uncertainty.per_vector import (
@@ -70,7 +74,7 @@ def _moments(match: Match) -> list[np.ndarray]:
     waves = np.where(once, 1, 2) * np.exp(-((width / 4) ** 2) * (kx**2 + ky**2) / 2 + 1j * (ky * _LAG_Y + kx * _LAG_X))
     basis = np.stack([waves.real, -waves.imag], axis=1).reshape(-1, 9).astype(np.float32)
     correlator, flat = Correlator(grid), np.ones_like(wavenumbers(grid)[0], np.float32)
-    blocks = [basis.T @ whiten(spectra, flat).reshape(len(basis), -1) for spectra in correlator.spectra(match.pair)]
+    blocks = [_at_lags(whiten(spectra, flat), basis) for spectra in correlator.spectra(match.pair)]
     samples = correlator.on_grid(blocks).reshape(9, -1).T.astype(float)
 
     offset, variance = (part.reshape(2, *grid.shape) for part in _gaussian_fit(samples))
@@ -81,6 +85,27 @@ def _moments(match: Match) -> list[np.ndarray]:
     pixels = mutual_information(match) * np.pi * diameter**2 / 4
     sigma = np.sqrt(offset**2 + np.maximum(variance, 0) / pixels)
     return list(np.where(sigma < LARGEST_RESIDUAL, sigma, np.nan))
+
+
+@kernel
+def _at_lags(spectra: np.ndarray, basis: np.ndarray) -> np.ndarray:
+    """The product of `basis` (wave, lag) and `spectra` (wave, lane), as (lag, lane)."""
+    out = np.empty((9, LANES), np.float32)
+    waves, weights, target = start_of(spectra), start_of(basis), start_of(out)
+    above = level = below = (same(0), same(0), same(0))
+    for k in range(len(basis)):
+        wave = load(waves, k)
+        above = _add_row(above, wave, weights, 9 * k)
+        level = _add_row(level, wave, weights, 9 * k + 3)
+        below = _add_row(below, wave, weights, 9 * k + 6)
+    for lag, total in enumerate(above + level + below):
+        store(target, lag, total)
+    return out
+
+
+@kernel
+def _add_row(sums: Any, wave: Any, weights: Any, at: int) -> Any:
+    return sums[0] + weights[at] * wave, sums[1] + weights[at + 1] * wave, sums[2] + weights[at + 2] * wave
 
 
 def _gaussian_fit(samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

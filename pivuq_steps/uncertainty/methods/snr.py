@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 
 from pivuq_steps.datasets.checks import require_choice
-from pivuq_steps.datasets.labels import coordinate, labelled
+from pivuq_steps.datasets.labels import coordinate, dataset_of, labelled
 from pivuq_steps.errors import InputError
-from pivuq_steps.uncertainty.per_vector import Form, checked_calibration, per_vector
+from pivuq_steps.uncertainty.per_vector import Form, checked_calibration, only_where, per_vector
 from pivuq_steps.uncertainty.snr_metrics import MEANINGS, Correlation, Metric, plane_metrics, within_half_diameter
-from pivuq_steps.uncertainty.snr_model import COEFFICIENTS, CURVES, fit_snr_model, published_snr_model, snr_bounds
+from pivuq_steps.uncertainty.snr_model import COEFFICIENTS, CURVES, bound_variables, fit_snr_model, published_snr_model
 
 _LABELS = {
     "correlation": (get_args(Correlation), "kind of correlation"),
@@ -72,19 +72,17 @@ def snr(
         model = published_snr_model(metric, correlation)
     else:
         model = calibration.snr_model.sel(correlation=correlation, metric=metric)
-        if model.isnull().all() and calibration.snr_model.notnull().any():
+        if np.isnan(model.values).all() and calibration.snr_model.notnull().any():
             raise InputError(
                 f"this calibration has no model for the {correlation} correlation, because its campaign does not use "
                 "that. Set uncertainty.snr.correlation and run again, or pass the result of calibrate()."
             )
 
     values = per_vector(lambda match: plane_metrics(match, correlation), len(MEANINGS), dewarped, displacement)
-    result = xr.Dataset(
-        {name: labelled(value, *MEANINGS[name]) for name, value in zip(MEANINGS, values, strict=True)},
-        attrs={"form": form, "metric": metric, "correlation": correlation},
-    )
-    valid = within_half_diameter(result.peak_distance, result.peak_diameter)
-    return result.assign(snr_bounds(result[metric].where(valid), model))
+    found = {name: labelled(value, *MEANINGS[name]) for name, value in zip(MEANINGS, values, strict=True)}
+    valid = within_half_diameter(found["peak_distance"].data, found["peak_diameter"].data)
+    bounds = bound_variables(only_where(valid, found[metric]), model)
+    return dataset_of(found | bounds, attrs={"form": form, "metric": metric, "correlation": correlation})
 
 
 def fitted(twin: xr.Dataset, correlations: Sequence[Correlation] = get_args(Correlation)) -> dict[str, xr.DataArray]:
